@@ -1,0 +1,17 @@
+"""Exact reliability formulas for dynamic and temporal fault trees.
+
+The names in `__all__` are the public interface. All submodules are private.
+"""
+
+from symrel.analysis.measures import density, hazard, lst, moment, mttf, reliability, unreliability
+from symrel.errors import ModelError, NoClosedForm, ParseError, SymrelError, SymrelWarning, TooLarge
+from symrel.formats.files import load
+from symrel.formula.formula import Formula
+from symrel.models.constraints import Fdep, Mutex, Seq
+from symrel.models.elements import And, Event, Or, Pand, Por, Sand, Spare, Vote, events
+from symrel.models.lifetimes import Erlang, Exponential
+from symrel.models.tree import FaultTree
+from symrel.pandora.parser import parse
+from symrel.parameters import s, t
+
+__version__ = "0.1.0"

@@ -1,0 +1,1 @@
+"""Exact algebra on expression graphs. Private."""

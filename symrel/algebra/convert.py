@@ -1,0 +1,114 @@
+"""The edges of the algebra: graphs from and to SymPy, and as flat lists for pickling."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import sympy
+from flint import fmpq
+
+from symrel import parameters
+from symrel.algebra import graph
+from symrel.algebra.calculus import construct
+from symrel.algebra.functions import FUNCTIONS, call
+from symrel.algebra.graph import Node, Op
+from symrel.errors import ModelError, quoted
+
+_REWRITTEN = (sympy.sinh, sympy.cosh, sympy.tanh)
+_CALLS = {function.symbolic: name for name, function in FUNCTIONS.items()}
+
+
+def from_sympy(expression: sympy.Expr, done: dict[sympy.Expr, Node] | None = None) -> Node:
+    if expression.is_Rational:
+        return graph.number(fmpq(int(expression.p), int(expression.q)))
+    if expression.is_Symbol:
+        return graph.symbol(expression.name)
+    done = {} if done is None else done
+    if expression not in done:
+        done[expression] = _from_compound(expression, done)
+    return done[expression]
+
+
+def _from_compound(expression: sympy.Expr, done: dict[sympy.Expr, Node]) -> Node:
+    if expression is sympy.E:
+        return call("exp", graph.ONE)
+    if expression is sympy.pi:
+        return call("pi")
+    if expression is sympy.oo:
+        return graph.INFINITY
+    if isinstance(expression, _REWRITTEN):
+        return from_sympy(expression.rewrite(sympy.exp), done)
+    if not (expression.is_Add or expression.is_Mul or expression.func in _CALLS):
+        raise ModelError(
+            f"symrel cannot compute with {quoted(expression)}. Use arithmetic, powers, exp and log."
+        )
+    args = [from_sympy(arg, done) for arg in expression.args]
+    if expression.is_Add:
+        return graph.add(args)
+    if expression.is_Mul:
+        return graph.multiply(args)
+    while expression.func is sympy.Min and len(args) > 2:
+        args[-2:] = [call("min", *args[-2:])]
+    return call(_CALLS[expression.func], *args)
+
+
+def rational(value: fmpq) -> sympy.Rational:
+    return sympy.Rational(int(value.p), int(value.q))
+
+
+def to_sympy(root: Node, names: Mapping[Node, sympy.Expr] | None = None) -> sympy.Expr:
+    """The SymPy expression of a graph, where the `names` stand for their nodes below the root."""
+    named = names or {}
+    done: dict[Node, sympy.Expr] = {}
+    for node in graph.walk([root], lambda node: () if node in named and node is not root else node.args):
+        if node in named and node is not root:
+            done[node] = named[node]
+        else:
+            done[node] = _to_sympy(node, [done[arg] for arg in node.args])
+    return done[root]
+
+
+def _to_sympy(node: Node, args: Sequence[sympy.Expr]) -> sympy.Expr:
+    t = parameters.t
+    match node.op:
+        case Op.NUMBER:
+            return rational(node.data)
+        case Op.SYMBOL:
+            return parameters.symbol(node.data)
+        case Op.INFINITY:
+            return sympy.oo
+        case Op.SUM:
+            constant, weights = node.data
+            return sympy.Add(
+                rational(constant), *(rational(w) * a for w, a in zip(weights, args, strict=True))
+            )
+        case Op.PRODUCT:
+            return sympy.Mul(*(arg**power for arg, power in zip(args, node.data, strict=True)))
+        case Op.DECAY:
+            return sympy.exp(-t * args[0])
+        case Op.CALL:
+            return FUNCTIONS[node.data].symbolic(*args)
+        case Op.AT:
+            return args[0].subs(t, args[1])
+        case Op.LIMIT:
+            return sympy.Limit(args[0], t, sympy.oo)
+    u = sympy.Dummy("u", positive=True)
+    f = args[0].xreplace({t: u})
+    if node.op is Op.LAG:
+        return sympy.Integral(sympy.exp(-(t - u) * args[1]) * f, (u, 0, t))
+    kernel = sympy.exp(-u * args[1]) if node.op is Op.TRANSFORM else node.data * u ** (node.data - 1)
+    return sympy.Integral(kernel * f, (u, 0, sympy.oo))
+
+
+def flatten(roots: Sequence[Node]) -> tuple[list[tuple[str, list[int], Any]], list[int]]:
+    """Graphs as a flat list, which pickles at any depth."""
+    order = graph.walk(roots)
+    index = {node: position for position, node in enumerate(order)}
+    rows = [(node.op.name, [index[arg] for arg in node.args], node.data) for node in order]
+    return rows, [index[root] for root in roots]
+
+
+def unflatten(rows: Sequence[tuple[str, list[int], Any]], roots: Sequence[int]) -> list[Node]:
+    nodes: list[Node] = []
+    for op, args, data in rows:
+        nodes.append(construct(Op[op], [nodes[index] for index in args], data))
+    return [nodes[index] for index in roots]

@@ -1,0 +1,387 @@
+"""The expression graph: shared, immutable nodes, and the constructors that keep them canonical.
+
+Beside arithmetic there are a few *implicit* nodes, integrals and limits that are not yet worked out.
+The chief one is the lag, ∫₀ᵗ e^(-a(t-u)) f(u) du. A graph of lags holds no difference of rates in a
+denominator, so substitution and differentiation are safe on it whether or not rates coincide.
+
+Every node has a *mark*: its value modulo a 127-bit prime at a fixed pseudo-random point. Equal
+rational functions have equal marks, which gives zero tests without expanding anything.
+"""
+
+from __future__ import annotations
+
+import enum
+import functools
+import hashlib
+import math
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
+
+from flint import fmpq
+
+PRIME = 0x6A09E667F3BCC908B2FB1366EA958B47  # 2 * PRIME + 1 is prime too, which `identity` relies on
+_HUGE = 10**15
+_FLATTEN_LIMIT = 32  # longer products stay whole inside other products, or chains would cost n²
+_ZERO, _ONE = fmpq(0), fmpq(1)
+
+
+class Op(enum.Enum):
+    NUMBER = enum.auto()  # data: the rational
+    SYMBOL = enum.auto()  # data: the name
+    SUM = enum.auto()  # data: (constant, a weight for each argument)
+    PRODUCT = enum.auto()  # data: an integer power for each argument
+    DECAY = enum.auto()  # (rate,): e^(-rate t)
+    CALL = enum.auto()  # data: the name of a function in `functions`
+    INFINITY = enum.auto()
+    LAG = enum.auto()  # (f, rate): ∫₀ᵗ e^(-rate (t-u)) f(u) du
+    AT = enum.auto()  # (f, time): f at another time
+    TRANSFORM = enum.auto()  # (f, s): ∫₀^∞ e^(-su) f(u) du
+    MOMENT = enum.auto()  # (R,), data n: ∫₀^∞ n u^(n-1) R(u) du for a reliability R; may be infinite
+    LIMIT = enum.auto()  # (f,): f as t → ∞
+
+
+BINDERS = frozenset({Op.AT, Op.TRANSFORM, Op.MOMENT, Op.LIMIT})  # their first argument has its own t
+IMPLICIT = BINDERS | {Op.LAG}
+
+
+class Node:
+    """One expression. Equal constructions give the same object, so nodes compare by identity."""
+
+    __slots__ = ("__weakref__", "args", "data", "implicit", "mark", "op", "size", "symbolic", "timed")
+
+    op: Op
+    args: tuple[Node, ...]
+    data: Any
+    mark: int
+    timed: bool  # depends on t
+    symbolic: bool  # depends on a symbol other than t
+    implicit: bool  # holds an integral or a limit
+    size: int  # leaves, if written out as a tree
+
+    def __add__(self, other: Operand) -> Node:
+        return add((self, other))
+
+    __radd__ = __add__
+
+    def __sub__(self, other: Operand) -> Node:
+        return add((self, -other))
+
+    def __rsub__(self, other: Operand) -> Node:
+        return add((other, -self))
+
+    def __neg__(self) -> Node:
+        return scale(self, -_ONE)
+
+    def __mul__(self, other: Operand) -> Node:
+        return multiply((self, other)) if isinstance(other, Node) else scale(self, fmpq(other))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Operand) -> Node:
+        return product(((self, 1), (lift(other), -1)))
+
+    def __rtruediv__(self, other: Operand) -> Node:
+        return product(((lift(other), 1), (self, -1)))
+
+    def __pow__(self, power: int) -> Node:
+        return product(((self, power),))
+
+    def __bool__(self) -> bool:
+        return self is not ZERO
+
+    def __repr__(self) -> str:
+        return f"<{self.op.name} {self.data if not self.args else self.size}>"
+
+
+Scalar: TypeAlias = Node | fmpq  # plain rationals skip the graph, which makes numeric work fast
+Operand: TypeAlias = Node | fmpq | int
+
+_nodes: weakref.WeakValueDictionary[tuple[Op, int, tuple[Node, ...]], Node] = weakref.WeakValueDictionary()
+
+
+def _intern(op: Op, args: tuple[Node, ...], data: Any, mark: int, size: int = 0) -> Node:
+    key = (op, mark, args)
+    node = _nodes.get(key)
+    if node is None:
+        node = Node()
+        node.op, node.args, node.data, node.mark = op, args, data, mark
+        timed = symbolic = implicit = False
+        for arg in args:
+            timed |= arg.timed
+            symbolic |= arg.symbolic
+            implicit |= arg.implicit
+            size += arg.size
+        if op is Op.SYMBOL:
+            timed, symbolic = data == "t", data != "t"
+        elif op is Op.DECAY:
+            timed = True
+        elif op is not Op.SUM and op is not Op.PRODUCT and op in IMPLICIT:
+            implicit, timed = True, op is Op.LAG or (op is Op.AT and args[1].timed)
+        node.timed, node.symbolic, node.implicit, node.size = timed, symbolic, implicit, min(size, _HUGE)
+        node = _nodes.setdefault(key, node)
+    return node
+
+
+def opaque(op: Op, args: tuple[Node, ...], data: Any = None) -> Node:
+    """A node that arithmetic treats as an unknown of its own."""
+    text = repr((op.value, data, [arg.mark for arg in args])).encode(errors="surrogatepass")
+    mark = int.from_bytes(hashlib.blake2b(text, digest_size=16).digest()) % PRIME
+    return _intern(op, args, data, mark, 1)
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def inverse(mark: int) -> int:
+    return pow(mark, -1, PRIME)
+
+
+def mark_of(value: Scalar) -> int:
+    if isinstance(value, Node):
+        return value.mark
+    denominator = int(value.q)
+    return (int(value.p) if denominator == 1 else int(value.p) * inverse(denominator % PRIME)) % PRIME
+
+
+def _number_size(value: fmpq) -> int:
+    return 1 + value.height_bits() // 32
+
+
+def number(value: fmpq | int) -> Node:
+    value = fmpq(value)
+    return _intern(Op.NUMBER, (), value, mark_of(value), _number_size(value))
+
+
+def symbol(name: str) -> Node:
+    return opaque(Op.SYMBOL, (), name)
+
+
+def lift(value: Operand) -> Node:
+    return value if isinstance(value, Node) else number(value)
+
+
+def lower(value: Scalar) -> Scalar:
+    return value.data if isinstance(value, Node) and value.op is Op.NUMBER else value
+
+
+ZERO, ONE = number(0), number(1)
+TIME, S = symbol("t"), symbol("s")
+INFINITY = opaque(Op.INFINITY, ())
+
+
+def _sum(constant: fmpq, args: tuple[Node, ...], weights: tuple[fmpq, ...], mark: int) -> Node:
+    if not args:
+        return number(constant)
+    if not constant and len(args) == 1 and weights[0] == 1:
+        return args[0]
+    size = sum(_number_size(weight) for weight in weights if weight != 1 and weight != -1)
+    return _intern(
+        Op.SUM, args, (constant, weights), mark, size + (_number_size(constant) if constant else 0)
+    )
+
+
+def _by_mark(node: Node) -> int:
+    return node.mark
+
+
+def add(terms: Iterable[Operand]) -> Node:
+    constant, mark = _ZERO, 0
+    weights: dict[Node, fmpq] = {}
+    for term in terms:
+        if not isinstance(term, Node):
+            constant += term
+            mark += mark_of(fmpq(term))
+            continue
+        mark += term.mark
+        if term.op is Op.NUMBER:
+            constant += term.data
+        elif term.op is Op.SUM:
+            constant += term.data[0]
+            for arg, weight in zip(term.args, term.data[1], strict=True):
+                weights[arg] = weights[arg] + weight if arg in weights else weight
+        else:
+            weights[term] = weights.get(term, _ZERO) + 1
+    mark %= PRIME
+    if mark == 0:
+        return ZERO
+    args = tuple(sorted([arg for arg, weight in weights.items() if weight], key=_by_mark))
+    return _sum(constant, args, tuple([weights[arg] for arg in args]), mark)
+
+
+def scale(node: Node, factor: fmpq) -> Node:
+    if factor == 1:
+        return node
+    if not factor:
+        return ZERO
+    if node.op is Op.NUMBER:
+        return number(node.data * factor)
+    mark = node.mark * mark_of(factor) % PRIME
+    if node.op is Op.SUM:
+        constant, weights = node.data
+        return _sum(constant * factor, node.args, tuple([weight * factor for weight in weights]), mark)
+    return _sum(_ZERO, (node,), (factor,), mark)
+
+
+def summands(node: Node) -> tuple[fmpq, Sequence[tuple[Node, fmpq]]]:
+    """Any node as a constant and weighted terms."""
+    if node.op is Op.NUMBER:
+        return node.data, ()
+    if node.op is Op.SUM:
+        return node.data[0], list(zip(node.args, node.data[1], strict=True))
+    return _ZERO, ((node, _ONE),)
+
+
+def factors(node: Node) -> Sequence[tuple[Node, int]]:
+    """Any node as bases with their powers."""
+    return list(zip(node.args, node.data, strict=True)) if node.op is Op.PRODUCT else ((node, 1),)
+
+
+def is_polynomial(node: Node) -> bool:
+    """Whether the node is an expanded polynomial in symbols other than t."""
+    return not node.timed and all(
+        base.op is Op.SYMBOL and power > 0 for term, _ in summands(node)[1] for base, power in factors(term)
+    )
+
+
+def _content(node: Node) -> fmpq:
+    """The number to pull out of a sum used as a factor, so that a - b and 2b - 2a cancel."""
+    constant, weights = node.data
+    if not constant and len(weights) == 1:
+        return weights[0]
+    if not is_polynomial(node):
+        return _ONE
+    content = abs(weights[0])
+    for weight in weights[1:]:
+        content = content.gcd(weight)
+    return -content if (constant or weights[0]) < 0 else content
+
+
+@functools.lru_cache(maxsize=1 << 12)
+def _primitive(node: Node) -> tuple[fmpq, Node]:
+    content = _content(node)
+    return content, scale(node, 1 / content)
+
+
+def product(powers: Iterable[tuple[Node, int]]) -> Node:
+    """The product of nodes raised to integer powers. Raises ZeroDivisionError."""
+    coefficient = _ONE
+    gathered: dict[Node, int] = {}
+    for base, power in powers:
+        if base.op is Op.NUMBER:
+            coefficient *= base.data**power
+            continue
+        if base.op is Op.SUM:
+            content, base = _primitive(base)
+            coefficient *= content**power
+        if base.op is Op.PRODUCT and len(base.args) <= _FLATTEN_LIMIT:
+            for inner, inner_power in zip(base.args, base.data, strict=True):
+                gathered[inner] = gathered.get(inner, 0) + inner_power * power
+        else:
+            gathered[base] = gathered.get(base, 0) + power
+    if not coefficient:
+        return ZERO
+    decays = [base for base in gathered if base.op is Op.DECAY]
+    if len(decays) > 1 or (decays and gathered[decays[0]] != 1):
+        merged = decay(add([base.args[0] * gathered.pop(base) for base in decays]))
+        if merged is not ONE:
+            gathered[merged] = 1
+    args = tuple(sorted([base for base, power in gathered.items() if power], key=_by_mark))
+    if not args:
+        return number(coefficient)
+    exponents = tuple([gathered[base] for base in args])
+    if exponents == (1,):
+        return scale(args[0], coefficient)
+    mark, size = 1, 0
+    for base, power in zip(args, exponents, strict=True):
+        residue = base.mark if power > 0 else inverse(base.mark)
+        if power != 1 and power != -1:
+            residue, size = pow(residue, abs(power), PRIME), size + 1
+        mark = mark * residue % PRIME
+    return scale(_intern(Op.PRODUCT, args, exponents, mark, size), coefficient)
+
+
+def multiply(nodes: Iterable[Node]) -> Node:
+    return product([(node, 1) for node in nodes])
+
+
+def total(values: Sequence[Scalar]) -> Scalar:
+    """The sum of scalars, as a plain rational where it is one."""
+    if len(values) == 1:
+        return lower(values[0])
+    if any(isinstance(value, Node) for value in values):
+        return lower(add(values))
+    return sum(values, _ZERO)
+
+
+def decay(rate: Node) -> Node:
+    return ONE if rate is ZERO else opaque(Op.DECAY, (rate,))
+
+
+def lag(f: Node, rate: Node) -> Node:
+    """∫₀ᵗ e^(-rate (t-u)) f(u) du: the solution of y' = f - rate y with y(0) = 0."""
+    if f is ZERO or (rate is ZERO and not f.timed):
+        return f * TIME
+    return opaque(Op.LAG, (f, rate))
+
+
+def integral(f: Node) -> Node:
+    return lag(f, ZERO)
+
+
+def transform(f: Node, s: Node) -> Node:
+    return ZERO if f is ZERO else opaque(Op.TRANSFORM, (f, s))
+
+
+def moment(reliability: Node, order: int) -> Node:
+    return ZERO if reliability is ZERO else opaque(Op.MOMENT, (reliability,), order)
+
+
+def moment_integrand(node: Node) -> Node:
+    return node.args[0] * TIME ** (node.data - 1) * node.data
+
+
+def limit(f: Node) -> Node:
+    return opaque(Op.LIMIT, (f,)) if f.timed else f
+
+
+def factorial(n: int) -> fmpq:
+    return fmpq(math.factorial(n))
+
+
+def walk(roots: Iterable[Node], into: Callable[[Node], Iterable[Node]] | None = None) -> list[Node]:
+    """Every node below the roots, arguments first. `into` gives the arguments to enter. No recursion."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack: list[tuple[Node | None, Any]] = [(None, iter(roots))]
+    while stack:
+        for arg in stack[-1][1]:
+            if arg not in seen:
+                seen.add(arg)
+                stack.append((arg, iter(arg.args if into is None else into(arg))))
+                break
+        else:
+            node = stack.pop()[0]
+            if node is not None:
+                order.append(node)
+    return order
+
+
+def symbol_names(*roots: Node) -> set[str]:
+    """The names of the symbols other than t."""
+    nodes = walk(roots, lambda node: node.args if node.symbolic else ())
+    return {node.data for node in nodes if node.op is Op.SYMBOL and node is not TIME}
+
+
+def sign(node: Node) -> int:
+    """1 or -1 where positive symbols settle the node's sign at a glance, otherwise 0."""
+    signs: dict[Node, int] = {}
+    for part in walk([node], lambda part: part.args if part.op in (Op.SUM, Op.PRODUCT) else ()):
+        if part.op in (Op.NUMBER, Op.SUM):
+            constant, terms = summands(part)
+            found = {signs[term] if weight > 0 else -signs[term] for term, weight in terms}
+            found |= {1 if constant > 0 else -1} if constant else set()
+            signs[part] = found.pop() if len(found) == 1 else 0
+        elif part.op is Op.PRODUCT:
+            signs[part] = math.prod(signs[base] if power % 2 else 1 for base, power in factors(part))
+        else:
+            signs[part] = int(part.op in (Op.SYMBOL, Op.DECAY) or part.data in ("exp", "power", "min"))
+    return signs[node]

@@ -1,0 +1,73 @@
+"""Laplace transforms of graphs, as sums over paths.
+
+A product g of lags has g(0) = 0 and g' = (terms with one lag replaced by its source) - (sum of rates) g,
+so its transform is that of those terms over s + the sum of rates. Only sums of rates reach a
+denominator, never differences, so the result holds for coinciding rates as well.
+"""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from symrel.algebra import graph
+from symrel.algebra.budget import SYMBOLIC_COST
+from symrel.algebra.exponential import Expansion, Key, merge_lags
+from symrel.algebra.graph import Node, Scalar
+
+
+class Laplace:
+    """Transforms through one expansion. With a full one there are no lags, and these are partial fractions."""
+
+    def __init__(self, expansion: Expansion) -> None:
+        self.expansion = expansion
+        self._rates = expansion.rates
+        self._done: dict[Key, Scalar] = {}
+
+    def at(self, f: Node, s: Scalar) -> Scalar:
+        """The transform of f. Raises ZeroDivisionError if s is a pole of any term."""
+        shift = self._rates.enter(s)
+        terms = self.expansion.terms(f)
+        cost = SYMBOLIC_COST if f.symbolic or isinstance(s, Node) else 1
+        parts = [((self._rates.add(rate, shift), n, lags), value) for (rate, n, lags), value in terms.items()]
+        self._solve([key for key, _ in parts], cost)
+        return self._combine(parts)
+
+    def _combine(self, parts: Sequence[tuple[Key, Scalar]]) -> Scalar:
+        values = [self._done[key] * value for key, value in parts]
+        while len(values) > 64 and not isinstance(values[0], Node):  # pairwise, as long rationals add slowly
+            values = [graph.total(values[index : index + 2]) for index in range(0, len(values), 2)]
+        return graph.total(values)
+
+    def _solve(self, wanted: list[Key], cost: int) -> None:
+        opened: dict[Key, list[tuple[Key, Scalar]]] = {}
+        stack = list(wanted)
+        while stack:
+            key = stack[-1]
+            shift, power, lags = key
+            if key in self._done:
+                stack.pop()
+            elif not lags:
+                self.expansion.budget.spend(2 * cost)
+                self._done[key] = graph.factorial(power) * self._rates.values[shift] ** -(power + 1)
+            elif key not in opened:
+                opened[key] = self._sources(key, cost)
+                stack.extend(source for source, _ in opened[key])
+            else:
+                for lag in lags:
+                    shift = self._rates.add(shift, self._rates.enter(lag.args[1]))
+                self._done[key] = self._combine(opened.pop(key)) / self._rates.values[shift]
+
+    def _sources(self, key: Key, cost: int) -> list[tuple[Key, Scalar]]:
+        shift, power, lags = key
+        sources: list[tuple[Key, Scalar]] = [
+            ((shift, power - 1, lags), graph.lower(graph.number(power)))
+        ] * bool(power)
+        for lag, count in Counter(lags).items():
+            index = lags.index(lag)
+            others = lags[:index] + lags[index + 1 :]
+            terms = self.expansion.terms(lag.args[0])
+            self.expansion.budget.spend(3 * cost * len(terms))
+            sources += [
+                ((self._rates.add(shift, rate), power + n, merge_lags(others, inner)), value * count)
+                for (rate, n, inner), value in terms.items()
+            ]
+        return sources

@@ -1,0 +1,110 @@
+"""The leading term of a graph in t, from its Taylor series at 0."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from symrel.algebra import graph, rational
+from symrel.algebra.budget import SYMBOLIC_COST, THOROUGH, Budget
+from symrel.algebra.calculus import timed_args
+from symrel.algebra.closure import close, multiply_out
+from symrel.algebra.graph import TIME, ZERO, Node, Op, Scalar
+from symrel.algebra.stability import stabilised
+from symrel.errors import NoClosedForm
+
+
+class _Series(NamedTuple):
+    """t^order times the coefficients, of which the first is not zero. With none, all known ones cancelled."""
+
+    order: int
+    coefficients: Sequence[Scalar]
+
+
+class _TooShort(Exception):
+    pass
+
+
+def leading_term(root: Node) -> Node:
+    if not root.timed:
+        return root
+    budget, stable = Budget(THOROUGH), stabilised(root)
+    length = 1
+    while True:
+        try:
+            order, coefficients = _expand(stable, length, budget)
+            if coefficients:
+                value = graph.lift(coefficients[0])
+                forms = (rational.factored(value), rational.distributed(value), value)
+                return min(forms, key=lambda form: form.size) * TIME**order
+        except _TooShort:
+            pass
+        if length == 8 and multiply_out(close(root, THOROUGH), THOROUGH) is ZERO:
+            return ZERO
+        length *= 2
+
+
+def _expand(root: Node, length: int, budget: Budget) -> _Series:
+    done: dict[Node, _Series] = {}
+    for node in graph.walk([root], lambda node: node.args if timed_args(node) or node.op is Op.LAG else ()):
+        budget.spend(length * length * len(node.args) * (SYMBOLIC_COST if node.symbolic else 1))
+        if not node.timed or node is TIME:
+            value = fmpq(1) if node is TIME else graph.lower(node)
+            done[node] = _trimmed(int(node is TIME), [value] + [fmpq(0)] * (length - 1))
+        else:
+            done[node] = _combine(node, done, length)
+    return done[root]
+
+
+def _combine(node: Node, done: dict[Node, _Series], length: int) -> _Series:
+    if node.op is Op.SUM:
+        constant, terms = graph.summands(node)
+        parts = [(done[term], weight) for term, weight in terms]
+        if constant:
+            parts.append((_Series(0, [constant] + [fmpq(0)] * (length - 1)), fmpq(1)))
+        start = min(part.order for part, _ in parts)
+        stop = min(part.order + len(part.coefficients) for part, _ in parts)
+        columns = [
+            [part.coefficients[n - part.order] * weight for part, weight in parts if n >= part.order]
+            for n in range(start, stop)
+        ]
+        return _trimmed(start, [graph.total(column) for column in columns])
+    if node.op is Op.PRODUCT:
+        result = _Series(0, [fmpq(1)] + [fmpq(0)] * (length - 1))
+        for base, power in graph.factors(node):
+            factor = done[base] if power > 0 else _reciprocal(done[base])
+            for _ in range(abs(power)):
+                result = _multiply(result, factor)
+        return result
+    if node.op is Op.LAG:
+        (order, source), rate = done[node.args[0]], graph.lower(node.args[1])
+        values: list[Scalar] = [fmpq(0)]
+        for n, value in enumerate(source, order + 1):
+            values.append(graph.lower((value - rate * values[-1]) / n))
+        return _Series(order + 1, values[1:])
+    if node.op is Op.DECAY or (node.data == "expm1" and not (node.args[0] / TIME).timed):
+        order = int(node.op is not Op.DECAY)
+        speed = graph.lower(node.args[0] / TIME if order else -node.args[0])
+        return _Series(order, [speed**n / graph.factorial(n) for n in range(order, order + length)])
+    raise NoClosedForm("This formula has no Taylor series in t that symrel can derive.")
+
+
+def _trimmed(order: int, coefficients: Sequence[Scalar]) -> _Series:
+    zeros = next((n for n, value in enumerate(coefficients) if value), len(coefficients))
+    return _Series(order + zeros, coefficients[zeros:])
+
+
+def _multiply(left: _Series, right: _Series) -> _Series:
+    a, b = left.coefficients, right.coefficients
+    products = [graph.total([a[k] * b[n - k] for k in range(n + 1)]) for n in range(min(len(a), len(b)))]
+    return _Series(left.order + right.order, products)
+
+
+def _reciprocal(series: _Series) -> _Series:
+    a = series.coefficients
+    if not a:
+        raise _TooShort
+    b = [1 / a[0]]
+    for n in range(1, len(a)):
+        b.append(-graph.total([a[k] * b[n - k] for k in range(1, n + 1)]) * b[0])
+    return _Series(-series.order, b)

@@ -1,0 +1,71 @@
+"""Rewrites 1 - xy as (1 - x) + x(1 - y), so that small probabilities are sums of positive terms."""
+
+from symrel.algebra import graph
+from symrel.algebra.calculus import rebuild
+from symrel.algebra.functions import call
+from symrel.algebra.graph import ONE, TIME, Node, Op
+
+_MAX_POWER = 64
+
+
+def stabilised(root: Node) -> Node:
+    """The same function, with less cancellation in it."""
+    done: dict[Node, Node] = {}
+    complements: dict[Node, Node] = {}
+
+    def complement(base: Node) -> Node:
+        if base not in complements:
+            if base.op is Op.DECAY:
+                complements[base] = -call("expm1", -done[base].args[0] * TIME)
+            elif base.op is Op.CALL:
+                complements[base] = -call("expm1", done[base.args[0]])
+            elif base.op is Op.PRODUCT:
+                complements[base] = complement_of_product(base)
+            else:
+                constant, terms = graph.summands(base)
+                complements[base] = weighted(1 - constant, [(term, -weight) for term, weight in terms])
+        return complements[base]
+
+    def complement_of_product(node: Node) -> Node:
+        parts = [(done[base], complement(base)) for base, power in graph.factors(node) for _ in range(power)]
+        while len(parts) > 1:  # pairwise, which keeps the graph shallow and the rounding small
+            pairs = zip(parts[::2], parts[1::2], strict=False)
+            odd = parts[-1:] if len(parts) % 2 else []
+            parts = [(x * y, not_x + x * not_y) for (x, not_x), (y, not_y) in pairs] + odd
+        return parts[0][1]
+
+    def weighted(constant: graph.Scalar, terms: list[tuple[Node, graph.Scalar]]) -> Node:
+        taken = {term: weight for term, weight in terms if weight < 0 and term in ready}
+        rest = constant + sum(taken.values())
+        if not taken or rest < 0:
+            taken, rest = {}, constant
+        return graph.add(
+            [
+                rest,
+                *(
+                    complement(term) * -weight if term in taken else done[term] * weight
+                    for term, weight in terms
+                ),
+            ]
+        )
+
+    ready: set[Node] = set()  # the nodes whose complement has a form of its own
+    for node in graph.walk([root]):
+        if node.op is Op.SUM:
+            constant, terms = graph.summands(node)
+            done[node] = weighted(constant, list(terms))
+            continue
+        done[node] = rebuild(node, [done[arg] for arg in node.args])
+        if node.op is Op.DECAY or (node.op is Op.CALL and node.data == "exp"):
+            ready.add(node)
+        elif node.op is Op.PRODUCT and all(
+            0 < power <= _MAX_POWER and (base in ready or _is_probability(base))
+            for base, power in graph.factors(node)
+        ):
+            ready.add(node)
+    return done[root]
+
+
+def _is_probability(node: Node) -> bool:
+    """A guess. A wrong one costs time, but never accuracy, since every evaluation bounds its error."""
+    return node.op is Op.SUM and (node.timed or graph.number(node.data[0]) is ONE)

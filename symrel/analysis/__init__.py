@@ -1,0 +1,1 @@
+"""Measures of a model. Private: import from `symrel`."""

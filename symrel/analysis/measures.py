@@ -1,0 +1,141 @@
+"""The measures of a model, each as a `Formula`."""
+
+import functools
+from collections.abc import Callable
+
+from symrel import parameters
+from symrel.algebra import graph
+from symrel.algebra.calculus import logarithmic_slope
+from symrel.algebra.convert import from_sympy
+from symrel.algebra.graph import TIME, ZERO, Node, S
+from symrel.errors import ModelError, TooLarge, warn
+from symrel.formula.formula import Context, Formula, time_condition
+from symrel.formula.labels import Label
+from symrel.formula.points import Condition
+from symrel.models.base import Model
+from symrel.models.tree import FaultTree, as_tree, quantities
+from symrel.solve.rules import Distribution
+from symrel.solve.solver import solve
+
+MAX_MOMENT = 100
+
+
+def unreliability(model: Model) -> Formula:
+    """F(t): the probability that the model has failed by time t.
+
+    >>> import symrel as sr
+    >>> sr.unreliability(sr.parse("A + B"))
+    F(t) = 1 - exp(-(lambda_A + lambda_B)*t)
+    """
+    return _measure(model, Label("F", "t"), lambda life: life.failed)
+
+
+def reliability(model: Model) -> Formula:
+    """R(t) = 1 - F(t), accurate also where it is tiny.
+
+    >>> import symrel as sr
+    >>> f"{sr.reliability(sr.parse('A.B'))(t=100, lambda_A=1, lambda_B=2):.6e}"
+    '3.720076e-44'
+    """
+    return _measure(model, Label("R", "t"), lambda life: life.working)
+
+
+def density(model: Model) -> Formula:
+    """f(t) = dF/dt. A failure at time 0 has no density, and shows in F(0).
+
+    >>> import symrel as sr
+    >>> sr.density(sr.Exponential("mu"))
+    f(t) = mu*exp(-mu*t)
+    """
+    return _measure(model, Label("f", "t"), lambda life: life.density)
+
+
+def hazard(model: Model) -> Formula:
+    """h(t) = f(t)/R(t): the rate of failure, given survival so far.
+
+    >>> import symrel as sr
+    >>> sr.hazard(sr.parse("A + B"))
+    h(t) = lambda_A + lambda_B
+    """
+
+    def root(life: Distribution) -> Node:
+        if life.working is ZERO:
+            raise ModelError("The model has surely failed at time 0, so it has no hazard rate.")
+        return -logarithmic_slope(life.working)
+
+    return _measure(model, Label("h", "t"), root)
+
+
+def lst(model: Model) -> Formula:
+    """The Laplace-Stieltjes transform of F, which is ∫ exp(-s·t) dF(t), in the symbol `s`.
+
+    >>> import symrel as sr
+    >>> sr.lst(sr.Erlang(2, "mu"))
+    LST(s) = mu^2/(s + mu)^2
+    """
+    return _measure(model, Label("LST", "s"), lambda life: life.at_start + graph.transform(life.density, S))
+
+
+def mttf(model: Model, given_failure: bool = False) -> Formula:
+    """The mean time to failure, ∫ R(t) dt. It is infinite where failure is not certain.
+
+    With `given_failure` it is the mean over the cases that do fail: ∫ t dF(t) / F(∞).
+
+    >>> import symrel as sr
+    >>> sr.mttf(sr.parse("A<B"))
+    MTTF = inf
+    >>> sr.mttf(sr.parse("A<B"), given_failure=True)
+    MTTF_failed = 1/lambda_B + 1/(lambda_A + lambda_B)
+    """
+
+    def conditional(life: Distribution) -> Node:
+        if life.failed is ZERO:
+            raise ModelError("The model never fails, so it has no mean time given failure.")
+        return graph.transform(TIME * life.density, ZERO) / graph.limit(life.failed)
+
+    if given_failure:
+        return _measure(model, Label("MTTF_failed"), conditional)
+    return _measure(model, Label("MTTF"), lambda life: graph.moment(life.working, 1))
+
+
+def moment(model: Model, n: int) -> Formula:
+    """The mean of the n-th power of the time to failure, ∫ n·tⁿ⁻¹·R(t) dt.
+
+    >>> import symrel as sr
+    >>> sr.moment(sr.Exponential("mu"), 2)
+    m_2 = 2/mu^2
+    """
+    order = parameters.whole(n, "The order of a moment", 0)
+    if order > MAX_MOMENT:
+        raise TooLarge(f"A moment has an order of at most {MAX_MOMENT}. Try the transform, lst.")
+    return _measure(
+        model, Label(f"m_{order}"), lambda life: graph.moment(life.working, order) if order else graph.ONE
+    )
+
+
+def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
+    tree = as_tree(model)
+    life, warnings = solve(tree)
+    for message in warnings:
+        warn(message)
+    names, conditions = _ranges(tree)
+    variable = (
+        "s" if label.argument == "s" else "t"
+    )  # a mean takes t too, so that one set of values serves all
+    return Formula(root(life), Context(label, names | {variable}, dict(tree.nominal), conditions))
+
+
+@functools.lru_cache(maxsize=16)
+def _ranges(tree: FaultTree) -> tuple[frozenset[str], tuple[Condition, ...]]:
+    """The names of the tree's parameters, and the ranges that they must keep to."""
+    conditions = {TIME: time_condition()}
+    for what, value, is_probability in quantities(tree):
+        if value.free_symbols:
+            node = from_sympy(value)
+            rule = f"{what} must lie between 0 and 1" if is_probability else f"{what} cannot be negative"
+            for quantity in (node, 1 - node) if is_probability else (node,):
+                conditions.setdefault(quantity, Condition(quantity, rule))
+    names = graph.symbol_names(*conditions)
+    for name in sorted(names):
+        conditions.setdefault(graph.symbol(name), Condition(graph.symbol(name), f"{name} cannot be negative"))
+    return frozenset(names), tuple(conditions.values())

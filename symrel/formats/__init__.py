@@ -1,0 +1,1 @@
+"""Model files. Private: import from `symrel`."""

@@ -1,0 +1,33 @@
+"""Opens a model file in whichever format it has."""
+
+import os
+import re
+
+from symrel.errors import ModelError, ParseError, quoted
+from symrel.formats.galileo import read_galileo
+from symrel.formats.text import read_text
+from symrel.models.tree import FaultTree
+from symrel.pandora.parser import Source, read
+
+
+def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str | None = None) -> FaultTree:
+    """The model in a file of Galileo or Pandora text.
+
+    With `symbolic`, each rate becomes `lambda_<name>` and each probability `p_<name>`, and the file's
+    numbers stay as nominal values. The encoding is found out unless it is given.
+
+    >>> import symrel as sr
+    >>> path = getfixture("tmp_path") / "pair.dft"
+    >>> _ = path.write_text("toplevel T; T or A B; A lambda=0.5; B lambda=1.5;")
+    >>> mean = sr.mttf(sr.load(path, symbolic=True))
+    >>> mean, mean()
+    (MTTF = 1/(lambda_A + lambda_B), 0.5)
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"load takes the path of a file, not {quoted(path)}.")
+    origin, text = os.fspath(path), read_text(path, encoding)
+    if re.match(r"\s*[<{\[]", text):
+        raise ParseError(f"{origin}, line 1: this is neither Galileo nor Pandora text.")
+    if origin.lower().endswith((".dft", ".galileo")) or re.search(r'(?i)\btoplevel[\s"]', text):
+        return read_galileo(text, origin, symbolic)
+    return FaultTree(read(Source(text, origin)))

@@ -1,0 +1,88 @@
+"""Reads a text file however it was saved."""
+
+import codecs
+import os
+import re
+import unicodedata
+
+from symrel.errors import ParseError, TooLarge, quoted, warn
+
+MAX_BYTES = 10_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = "cp1250 cp1251 cp1252 cp1253 cp1254 cp1255 cp1256 cp1257 cp850 cp866 cp932 cp949 cp950 gb18030"
+_OTHER_PAGES = "euc_jp koi8_r mac_roman"
+
+
+def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
+    """The file's text with plain line ends, in Unicode's composed form."""
+    try:
+        with open(path, "rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise ParseError(f"{path}: cannot be read: {getattr(error, 'strerror', None) or error}.") from None
+    if len(data) > MAX_BYTES:
+        raise TooLarge(
+            f"{path}: a file has at most {MAX_BYTES:,} bytes. Split the model, or build it in Python."
+        )
+    encoding = encoding or _detect(data, str(path))
+    try:
+        text = data.decode(encoding)
+    except LookupError:
+        raise ParseError(f"{path}: there is no encoding {quoted(encoding)}.") from None
+    except UnicodeError as error:
+        line = data[: getattr(error, "start", 0)].count(b"\n") + 1
+        raise ParseError(
+            f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8."
+        ) from None
+    text = re.sub(r"\r*\n|[\r\x85\u2028\u2029]", "\n", text).replace("\ufeff", "").rstrip("\x1a")
+    if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise ParseError(
+            f"{path}, line {line}: this is not a text file; it holds the character {control[0]!r}."
+        )
+    return unicodedata.normalize("NFC", text)
+
+
+def _detect(data: bytes, origin: str) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data:
+        zeros = [data[start::4].count(0) for start in range(4)]
+        order = "le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "be"
+        wide = min(zeros[2:] if order == "le" else zeros[:2]) * 4 > 0.9 * len(data)
+        return _first_that_decodes(data, f"utf-{32 if wide else 16}-{order}") or "latin-1"
+    if data.startswith(codecs.BOM_UTF8) or _first_that_decodes(data, "utf-8"):
+        return "utf-8"
+    return _code_page(data, origin)
+
+
+def _first_that_decodes(data: bytes, *encodings: str) -> str | None:
+    for encoding in encodings:
+        try:
+            data.decode(encoding)
+        except UnicodeError:
+            continue
+        return encoding
+    return None
+
+
+def _code_page(data: bytes, origin: str) -> str:
+    """Western text has accents here and there; other scripts give runs of them, or signs inside words."""
+    western = data.decode("cp1252", errors="replace")
+    odd = r"[À-ÿ]{3}|\ufffd|\w[^\w\s\x00-\x7f°–—’“”·]\w|[a-z][À-Þ]|[A-Za-z][¹³¼½¾ƒ]|[^\w\s\x00-\x7f]{3}"
+    if not re.search(odd, western):
+        return "cp1252"
+    import charset_normalizer
+
+    words = b" ".join(re.findall(rb'[^\s";]*[\x80-\xff][^\s";]*', data[:1_000_000]))
+    best = charset_normalizer.from_bytes(words, cp_isolation=f"{_CODE_PAGES} {_OTHER_PAGES}".split()).best()
+    encoding = _first_that_decodes(data, *([best.encoding] if best else []), "cp1251", "cp1252") or "latin-1"
+    warn(f"{origin} is not UTF-8, and was read as {encoding}. If names look wrong, give the encoding.")
+    return encoding

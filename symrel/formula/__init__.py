@@ -1,0 +1,1 @@
+"""Formulas, their evaluation and their typesetting. Private: import from `symrel`."""

@@ -1,0 +1,172 @@
+"""Chooses how to evaluate a graph at each point, from the fastest way to the surest.
+
+1. Floats with an error bound, on the closed form for general parameters.
+2. Ball arithmetic on the same form, for the points that this leaves in doubt.
+3. Where that form divides by zero or is too large: put the numbers into the graph, and close it again.
+4. Where even that is too large: quadrature.
+"""
+
+import functools
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from flint import arb, fmpq
+
+from symrel import progress
+from symrel.algebra import graph
+from symrel.algebra.budget import QUICK, THOROUGH
+from symrel.algebra.calculus import at, substitute
+from symrel.algebra.closure import close, is_infinite, multiply_out
+from symrel.algebra.graph import INFINITY, Node
+from symrel.algebra.stability import stabilised
+from symrel.errors import ModelError, NoClosedForm, TooLarge
+from symrel.formula import balls, floats, quadrature
+from symrel.formula.points import Points, decimal
+
+TOLERANCE = 5e-13
+_FLOAT_BITS = 54
+_FEW = 12  # up to here, ball arithmetic is faster than NumPy
+_CHUNK = 8192
+_REMEMBERED = 8
+
+
+class Evaluator:
+    def __init__(self, root: Node) -> None:
+        self.root = root
+        # Functions of time are smooth in their parameters, but a mean or a limit can jump at rate 0.
+        self._edges_matter = root.symbolic and root.implicit and not root.timed
+        self._special: dict[tuple[tuple[str, int], ...], Evaluator] = {}
+
+    @functools.cached_property
+    def closed(self) -> Node | None:
+        """The closed form for general parameters, if it comes quickly."""
+        try:
+            return close(self.root, QUICK)
+        except TooLarge:
+            return INFINITY if is_infinite(self.root) else None
+        except NoClosedForm:
+            if self.root.symbolic:  # a limit that depends on the order of the rates
+                return None
+            raise
+
+    @functools.cached_property
+    def _program(self) -> list[Node] | None:
+        return None if self.closed is None else graph.walk([stabilised(self.closed)])
+
+    def floats(self, points: Points) -> np.ndarray:
+        result = np.full(points.size, np.nan)
+        regular = np.flatnonzero(~(points.on_edge & self._edges_matter))
+        if len(regular) and self.closed is INFINITY:
+            result[regular] = np.inf
+        elif len(regular) and self._program is not None:
+            result[regular] = _try_program(self._program, points.take(regular))
+        rest = np.flatnonzero(np.isnan(result))
+        if len(rest):
+            remaining = points.take(rest)
+            result[rest] = self._by_substitution(remaining) if self.root.symbolic else self._surely(remaining)
+        return result
+
+    def ball(self, values: Mapping[str, Any], bits: int, on_edge: bool) -> Any:
+        """One value with `bits` right bits. The value of s may be a complex ball."""
+        if not (on_edge and self._edges_matter):
+            if self.closed is INFINITY:
+                return arb.pos_inf()
+            if self._program is not None:
+                value = balls.refine(self._program, values, bits, 2000, as_float=False, patient=False)
+                if value is not None:
+                    return value
+        names = graph.symbol_names(self.root)
+        rational = {
+            name: value for name, value in values.items() if name in names and isinstance(value, fmpq)
+        }
+        rest = {name: value for name, value in values.items() if name not in rational}
+        if rational:
+            return self._specialised(rational).ball(rest, bits, False)
+        try:
+            return self._thorough_ball(rest, bits, as_float=False)
+        except TooLarge:
+            value = None if self.root.symbolic else quadrature.precise(self.root, bits)
+            if value is None:
+                raise TooLarge(
+                    "This formula is too large to evaluate to any number of digits. Call it for a float instead."
+                ) from None
+            return value
+
+    def _specialised(self, values: Mapping[str, fmpq]) -> "Evaluator":
+        key = tuple((name, graph.mark_of(value)) for name, value in sorted(values.items()))
+        found = self._special.get(key)
+        if found is None:
+            if len(self._special) >= _REMEMBERED:
+                self._special.clear()
+            nodes = {name: graph.number(value) for name, value in values.items()}
+            found = self._special[key] = Evaluator(substitute(self.root, nodes))
+        return found
+
+    def _by_substitution(self, points: Points) -> np.ndarray:
+        fixed = {name: value for name, value in points.scalars.items() if name != "t"}
+        if fixed:
+            return self._specialised(fixed).floats(points.without(fixed))
+        names = [name for name in points.arrays if name != "t"]
+        groups: dict[tuple[float, ...], list[int]] = defaultdict(list)
+        for index, row in enumerate(zip(*(points.arrays[name].tolist() for name in names), strict=True)):
+            groups[row].append(index)
+        result = np.empty(points.size)
+        for count, (row, indices) in enumerate(groups.items()):
+            progress.report(f"Evaluating exactly: point {count + 1:,} of {len(groups):,}")
+            special = self._specialised(dict(zip(names, map(decimal, row), strict=True)))
+            result[indices] = special.floats(points.take(np.array(indices)).without(names))
+        return result
+
+    def _surely(self, points: Points) -> np.ndarray:
+        """A graph with no symbols but t, at points where the quick closed form is missing or fails."""
+        result = np.full(points.size, np.nan)
+        if self.closed is None:
+            result = quadrature.evaluate(stabilised(self.root), points.times())
+        for index in np.flatnonzero(np.isnan(result)):
+            try:
+                result[index] = float(self._thorough_ball(points.exact(index), _FLOAT_BITS, as_float=True))
+            except TooLarge:
+                raise TooLarge(
+                    "This formula is too large to write out, and quadrature does not reach a relative error of "
+                    f"{quadrature.TOLERANCE:g} here. Try a less extreme time, or a smaller part of the model."
+                ) from None
+        return result
+
+    @functools.cached_property
+    def _fully_closed(self) -> Node:
+        return self.closed if self.closed is not None else close(self.root, THOROUGH)
+
+    def _thorough_ball(self, values: Mapping[str, Any], bits: int, *, as_float: bool) -> Any:
+        form = self._fully_closed
+        if form is INFINITY:
+            return arb.pos_inf()
+        value = balls.refine(
+            graph.walk([stabilised(form)]), values, bits, 10_000, as_float=as_float, patient=True
+        )
+        if value is None and form.timed:
+            # An exact zero, or terms that cancel to e^(-huge): both show once like terms are collected.
+            form = at(multiply_out(form, THOROUGH) if values["t"] else form, graph.number(values["t"]))
+            value = balls.refine(graph.walk([form]), values, bits, 300_000, as_float=as_float, patient=True)
+        if value is None:
+            raise ModelError("The formula is not defined at these values.")
+        return value
+
+
+def _try_program(program: list[Node], points: Points) -> np.ndarray:
+    """NaN marks the points that the program cannot settle."""
+    result = np.full(points.size, np.nan)
+    for start in range(0, points.size if points.size > _FEW else 0, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        value, error = floats.evaluate(program, points.bounded(part))
+        result[part] = np.where(np.isfinite(value) & (error <= TOLERANCE * abs(value)), value, np.nan)
+    failures = 0
+    for index in np.flatnonzero(np.isnan(result)):
+        value = balls.refine(program, points.exact(index), _FLOAT_BITS, 2000, as_float=True, patient=False)
+        failures = failures + 1 if value is None else 0
+        if value is not None:
+            result[index] = float(value)
+        elif failures >= 3 and (set(points.arrays) <= {"t"} or set(points.scalars) - {"t"}):
+            break  # the fixed values are the likely cause, and putting them in cures all points at once
+    return result

@@ -1,0 +1,115 @@
+"""Evaluates a graph on NumPy arrays, carrying a bound on the absolute error of every value."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from flint import fmpq
+
+from symrel.algebra import graph
+from symrel.algebra.functions import FUNCTIONS
+from symrel.algebra.graph import Node, Op
+
+Bounded: TypeAlias = tuple[Any, Any]  # values, and bounds on their errors
+
+ROUNDING = 2.0**-53
+_UNDERFLOW = 1e-322
+
+
+def to_float(value: fmpq) -> float:
+    try:
+        return int(value.p) / int(value.q)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+def given(values: Any) -> Bounded:
+    """Inputs, which stand for their decimal text."""
+    values = np.asarray(values, dtype=float)[()]
+    return values, abs(values) * ROUNDING + _UNDERFLOW
+
+
+def evaluate(
+    order: Sequence[Node],
+    inputs: Mapping[str, Bounded],
+    implicit: Callable[[Node, Mapping[Node, Bounded]], Bounded] | None = None,
+) -> Bounded:
+    """The last of the nodes, which come arguments first. A failed step shows as an error that is not finite."""
+    last_use = {arg: node for node in order for arg in node.args}
+    done: dict[Node, Bounded] = {}
+    with np.errstate(all="ignore"):
+        for node in order:
+            if implicit is not None and node.op in graph.IMPLICIT:
+                done[node] = implicit(node, done)
+            else:
+                done[node] = _step(node, [done[arg] for arg in node.args], inputs)
+            for arg in node.args:
+                if last_use[arg] is node:
+                    done.pop(arg, None)
+    return done[order[-1]]
+
+
+def _step(node: Node, args: Sequence[Bounded], inputs: Mapping[str, Bounded]) -> Bounded:
+    match node.op:
+        case Op.NUMBER:
+            return given(to_float(node.data))
+        case Op.SYMBOL:
+            return inputs[node.data]
+        case Op.SUM:
+            return _sum(node.data[0], node.data[1], args)
+        case Op.PRODUCT:
+            result = _power(args[0], node.data[0])
+            for arg, power in zip(args[1:], node.data[1:], strict=True):
+                result = times(result, _power(arg, power))
+            return result
+        case Op.DECAY:
+            exponent, spread = times(args[0], inputs["t"])
+            value = np.exp(-exponent)
+            return value, value * (np.expm1(np.minimum(spread, 700)) + 2 * ROUNDING) + _UNDERFLOW
+        case Op.CALL:
+            return _call(FUNCTIONS[node.data].floats, args)
+    return np.float64(np.inf), np.float64(0)
+
+
+def _sum(constant: fmpq, weights: Sequence[fmpq], args: Sequence[Bounded]) -> Bounded:
+    value, error = given(to_float(constant))
+    for weight, (term, spread) in zip(weights, args, strict=True):
+        if weight == 1:
+            value = value + term
+        elif weight == -1:
+            value = value - term
+        else:
+            term, spread = times(given(to_float(weight)), (term, spread))
+            value = value + term
+        error = error + spread + abs(value) * ROUNDING
+    return value, error
+
+
+def times(left: Bounded, right: Bounded) -> Bounded:
+    (x, dx), (y, dy) = left, right
+    value = x * y
+    return value, abs(x) * dy + (abs(y) + dy) * dx + abs(value) * ROUNDING + _UNDERFLOW
+
+
+def _power(base: Bounded, power: int) -> Bounded:
+    x, dx = base
+    if power < 0:
+        x, dx = 1 / x, dx / np.maximum(abs(x) - dx, 0)
+        dx = abs(x) * (dx + ROUNDING) + _UNDERFLOW
+    power = abs(power)
+    if power == 1:
+        return x, dx
+    value = x**power
+    return value, power * (abs(x) + dx) ** (power - 1) * dx + abs(value) * 2 * ROUNDING + _UNDERFLOW
+
+
+def _call(function: Callable[..., Any], args: Sequence[Bounded]) -> Bounded:
+    middle = [value for value, _ in args]
+    value = np.asarray(function(*middle))[()]
+    error = abs(value) * 4 * ROUNDING + _UNDERFLOW
+    for index, (x, dx) in enumerate(args):
+        step = dx + 2 * ROUNDING * abs(x)
+        low, high = (function(*middle[:index], x + side * step, *middle[index + 1 :]) for side in (-1, 1))
+        error = error + np.maximum(abs(low - value), abs(high - value))
+    return value, error

@@ -1,0 +1,326 @@
+"""`Formula`: an exact result that evaluates, differentiates and prints."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from types import MappingProxyType
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from flint import acb, arb, ctx, fmpq
+
+from symrel import parameters
+from symrel.algebra import convert, graph
+from symrel.algebra.budget import QUICK, THOROUGH
+from symrel.algebra.calculus import derivative, substitute
+from symrel.algebra.closure import close, is_infinite
+from symrel.algebra.graph import INFINITY, TIME, Node, Op
+from symrel.algebra.series import leading_term
+from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
+from symrel.formula import arguments, balls, equality, points, printing
+from symrel.formula.evaluation import Evaluator
+from symrel.formula.labels import Label
+from symrel.formula.points import Condition
+
+MAX_EXPRESSION_SIZE = 200_000
+MAX_EXPRESSION_DEPTH = 120
+MAX_DIGITS = 100_000
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a formula keeps of its model."""
+
+    label: Label
+    names: frozenset[str]  # all that may be given a value, whether or not it matters; t and s too
+    nominal: Mapping[str, sympy.Expr]
+    conditions: tuple[Condition, ...]
+
+    @property
+    def probabilities(self) -> set[str]:
+        """The names that have an upper bound."""
+        return graph.symbol_names(*(quantity for quantity, _ in self.conditions if graph.sign(quantity) <= 0))
+
+
+@contextmanager
+def _where_defined() -> Iterator[None]:
+    try:
+        yield
+    except ZeroDivisionError:
+        raise ModelError(
+            "The formula is not defined at these values: it divides by zero or diverges."
+        ) from None
+
+
+class Formula:
+    """An exact function of time and of a model's parameters. The measures, such as `unreliability`, make it.
+
+    >>> import symrel as sr
+    >>> F = sr.unreliability(sr.parse("A.B"))
+    >>> F
+    F(t) = (1 - exp(-lambda_A*t))*(1 - exp(-lambda_B*t))
+    >>> round(F(t=1, lambda_A=1, lambda_B=2), 12)
+    0.54657234396
+    """
+
+    def __init__(self, root: Node, context: Context) -> None:
+        self._root = root
+        self._context = context
+        self._evaluator = Evaluator(root)
+
+    def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
+        """The value as a float, or as an array where values are arrays. Nominal values fill the gaps."""
+        given = arguments.gather(values, named, self._context.names)
+        if _is_complex(given.get("s")):
+            return complex(self.evaluate(given, digits=17))
+        arrays = {
+            name: arguments.array(name, value) for name, value in given.items() if arguments.is_array(value)
+        }
+        exact = self._numbers({name: value for name, value in given.items() if name not in arrays}, arrays)
+        if special := _irrational(exact):
+            return self._substituted(special)({name: given[name] for name in given.keys() - special.keys()})
+        shape, flat = arguments.broadcast(arrays)
+        result = self._floats({name: node.data for name, node in exact.items()}, flat, math.prod(shape))
+        return result.reshape(shape) if arrays else float(result[0])
+
+    def evaluate(self, values: Mapping[Any, Any] | None = None, digits: int = 50) -> Any:
+        """The value as an mpmath number with `digits` right digits. The value of s may be complex.
+
+        >>> import mpmath, symrel as sr
+        >>> mpmath.nstr(sr.unreliability(sr.Exponential(1)).evaluate({"t": 1}, digits=30), 30)
+        '0.632120558828557678404476229839'
+        """
+        if parameters.whole(digits, "digits", 1) > MAX_DIGITS:
+            raise TooLarge(f"A value has at most {MAX_DIGITS:,} digits. Ask for fewer.")
+        bits = math.ceil(digits * math.log2(10)) + 8
+        given = arguments.gather(values, {}, self._context.names)
+        plane = {"s": _complex_ball(given["s"], bits)} if _is_complex(given.get("s")) else {}
+        exact = self._numbers({name: value for name, value in given.items() if name not in plane}, plane)
+        if special := _irrational(exact):
+            rest = {name: given[name] for name in given.keys() - special.keys()}
+            return self._substituted(special).evaluate(rest, digits)
+        scalars = {name: node.data for name, node in exact.items()}
+        on_edge = points.checked_points(scalars, {}, 1, self._context.conditions).on_edge[0]
+        with _where_defined():
+            return balls.to_mpmath(self._evaluator.ball(scalars | plane, bits, on_edge))
+
+    @functools.cached_property
+    def expr(self) -> sympy.Expr:
+        """The SymPy expression. Raises `TooLarge` for a formula that is only usable as a graph."""
+        form = self._written_out
+        depths: dict[Node, int] = {}
+        for node in graph.walk([form]):
+            depths[node] = 1 + max((depths[arg] for arg in node.args), default=0)
+        if form.size > MAX_EXPRESSION_SIZE or depths[form] > MAX_EXPRESSION_DEPTH:
+            raise TooLarge(
+                f"As one expression this formula passes {MAX_EXPRESSION_SIZE:,} symbols or "
+                f"{MAX_EXPRESSION_DEPTH} levels. It still evaluates and differentiates. Use its definitions, "
+                "or give some parameters values with subs."
+            )
+        return convert.to_sympy(form)
+
+    @functools.cached_property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols that the formula depends on, apart from `t` and `s`, in natural order."""
+        names = sorted(self._needed - {"t", "s"}, key=parameters.natural_key)
+        return tuple(map(parameters.symbol, names))
+
+    @property
+    def nominal(self) -> Mapping[str, sympy.Expr]:
+        """The value that each parameter takes when it is left out."""
+        return MappingProxyType(self._context.nominal)
+
+    @functools.cached_property
+    def definitions(self) -> tuple[tuple[sympy.Expr, sympy.Expr], ...]:
+        """The formula as `(name, expression)` steps. Each uses only earlier names; the last is the result."""
+        return printing.definitions(self._shown, self._context.label)
+
+    def subs(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Formula:
+        """The formula with numbers, names or expressions put in, all at once. Rates may become equal.
+
+        >>> import symrel as sr
+        >>> cold = sr.Spare(sr.Event("A", rate="a"), sr.Event("B", rate="b", dormancy=0))
+        >>> sr.reliability(cold).subs({"b": "a"})
+        R(t) = exp(-a*t) + a*t*exp(-a*t)
+        """
+        names = self._context.names
+        given = arguments.gather(values, named, names)
+        return self._substituted(
+            {name: arguments.expression(name, value, names) for name, value in given.items()}
+        )
+
+    def diff(self, name: str | sympy.Symbol) -> Formula:
+        """The derivative by a parameter, by `t` or by `s`.
+
+        >>> import symrel as sr
+        >>> sr.mttf(sr.parse("A + B")).diff("lambda_A").expr
+        -1/(lambda_A + lambda_B)**2
+        """
+        variable = arguments.resolve(name, self._context.names)
+        if is_infinite(self._root):
+            raise ModelError("This formula is infinite, so it has no derivative. Try given_failure=True.")
+        return self._derived(derivative(self._root, variable), self._context.label.derivative(variable))
+
+    def limit(self) -> Formula:
+        """The limit as t → ∞.
+
+        >>> import symrel as sr
+        >>> sr.unreliability(sr.parse("A<B")).limit().expr
+        lambda_A/(lambda_A + lambda_B)
+        """
+        return self._derived(graph.limit(self._root), self._context.label.at("∞"))
+
+    def leading_term(self) -> Formula:
+        """The first term of the Taylor series in t: the approximation for small λt.
+
+        >>> import symrel as sr
+        >>> sr.unreliability(sr.parse("A<B")).leading_term().expr
+        lambda_A*lambda_B*t**2/2
+        """
+        if not self._root.timed:
+            return self
+        return self._derived(leading_term(self._root), replace(self._context.label, relation="≈"))
+
+    def equals(self, other: Formula | parameters.Parameter) -> bool:
+        """Whether both are the same function. Symbols are matched by name."""
+        if isinstance(other, Formula):
+            node = other._root
+        elif arguments.is_forever(other):
+            node = INFINITY
+        else:
+            node = convert.from_sympy(parameters.exact(other, "The other formula", self._context.names))
+        with _where_defined():
+            return equality.equal(self._root, node)
+
+    def latex(self) -> str:
+        """A display environment for amsmath, with lines that fit one column of a two-column page."""
+        return printing.latex(self._shown, self._context.label)
+
+    def __str__(self) -> str:
+        return printing.text(self._shown, self._context.label)
+
+    def __repr__(self) -> str:
+        return printing.text(self._shown, self._context.label, brief=True)
+
+    def _repr_latex_(self) -> str | None:
+        return printing.notebook(self._shown, self._context.label)
+
+    def _sympy_(self) -> sympy.Expr:
+        return self.expr
+
+    def __float__(self) -> float:
+        return float(self())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        conditions = self._context.conditions
+        flat = convert.flatten([self._root, *(condition.quantity for condition in conditions)])
+        return _unpickle, (
+            flat,
+            [condition.rule for condition in conditions],
+            replace(self._context, conditions=()),
+        )
+
+    @functools.cached_property
+    def _written_out(self) -> Node:
+        with _where_defined():
+            return close(self._root, THOROUGH, readable=True)
+
+    @functools.cached_property
+    def _shown(self) -> Node:
+        """The closed form if it is of a size to read, and otherwise the integrals that define the formula."""
+        try:
+            with _where_defined():
+                return close(self._root, 3 * QUICK, readable=True)
+        except (TooLarge, NoClosedForm):
+            return self._root
+
+    @functools.cached_property
+    def _mentioned(self) -> frozenset[str]:
+        return frozenset(graph.symbol_names(self._root) | ({"t"} if self._root.timed else set()))
+
+    @functools.cached_property
+    def _needed(self) -> frozenset[str]:
+        with _where_defined():
+            closed = self._evaluator.closed
+        if closed is None or closed is INFINITY:  # an infinite mean turns finite where a probability is 1
+            return self._mentioned if closed is None else self._mentioned & self._context.probabilities
+        return frozenset(graph.symbol_names(closed) | ({"t"} if closed.timed else set()))
+
+    def _derived(self, root: Node, label: Label) -> Formula:
+        return Formula(root, replace(self._context, label=label))
+
+    def _substituted(self, values: Mapping[str, Node]) -> Formula:
+        context, forever = self._context, values.get("t") is INFINITY
+        finite = {name: node for name, node in values.items() if node is not INFINITY}
+        with _where_defined():
+            conditions = points.substituted(context.conditions, finite)
+            root = substitute(graph.limit(self._root) if forever else self._root, finite)
+        names = context.names - values.keys() | graph.symbol_names(*finite.values())
+        names |= {"t"} if values.get("t", graph.ZERO).timed else set()
+        nominal = {name: value for name, value in context.nominal.items() if name in names}
+        label = context.label
+        for variable in values.keys() & parameters.RESERVED.keys():
+            label = label.at(printing.brief(values[variable]))
+        return Formula(root, Context(label, names, nominal, conditions))
+
+    @functools.cached_property
+    def _nominal_nodes(self) -> dict[str, Node]:
+        return {name: convert.from_sympy(value) for name, value in self._context.nominal.items()}
+
+    def _numbers(self, given: Mapping[str, Any], others: Mapping[str, Any]) -> dict[str, Node]:
+        """An exact value for every name that has none among the `others`."""
+        exact = {name: node for name, node in self._nominal_nodes.items() if name not in others}
+        exact |= {name: arguments.number(name, value) for name, value in given.items()}
+        if missing := self._mentioned - exact.keys() - others.keys():
+            if needed := missing & self._needed:
+                names = sorted(needed, key=parameters.natural_key)
+                raise ModelError(f"Give a value for {listing(names)}, as in f({{{names[0]!r}: 0.001}}).")
+            exact |= dict.fromkeys(missing, graph.number(fmpq(1, 2)))
+        return exact
+
+    def _floats(self, scalars: Mapping[str, fmpq], arrays: Mapping[str, np.ndarray], size: int) -> np.ndarray:
+        forever = np.isinf(arrays["t"]) if "t" in arrays else None
+        if forever is not None and forever.any():
+            result = np.empty(size)
+            result[~forever] = self._floats(
+                scalars, {n: a[~forever] for n, a in arrays.items()}, (~forever).sum()
+            )
+            later = {name: array[forever] for name, array in arrays.items() if name != "t"}
+            result[forever] = self.limit()._floats(scalars, later, forever.sum())
+            return result
+        checked = points.checked_points(scalars, arrays, size, self._context.conditions)
+        with _where_defined():
+            return self._evaluator.floats(
+                checked.without(self._context.names - self._mentioned, keep_edges=True)
+            )
+
+
+def time_condition() -> Condition:
+    return Condition(TIME, "Time cannot be negative")
+
+
+def _irrational(values: Mapping[str, Node]) -> dict[str, Node]:
+    return {name: node for name, node in values.items() if node.op is not Op.NUMBER}
+
+
+def _is_complex(value: object) -> bool:
+    return isinstance(value, numbers.Complex) and not isinstance(value, numbers.Real)
+
+
+def _complex_ball(value: Any, bits: int) -> Any:
+    if isinstance(value, mpmath.mpc):
+        return acb(balls.from_mpmath(value.real), balls.from_mpmath(value.imag))
+    with ctx.workprec(bits + 4000):
+        return acb(arb(points.decimal(value.real)), arb(points.decimal(value.imag)))
+
+
+def _unpickle(flat: Any, rules: list[str], context: Context) -> Formula:
+    root, *quantities = convert.unflatten(*flat)
+    return Formula(root, replace(context, conditions=tuple(map(Condition, quantities, rules))))

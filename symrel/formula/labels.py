@@ -1,0 +1,18 @@
+"""The left-hand side of a formula, such as F(t) or ∂MTTF/∂λ."""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True)
+class Label:
+    name: str
+    argument: str = ""  # t, s, ∞, a short value, or nothing
+    derivatives: tuple[str, ...] = ()
+    relation: str = "="
+
+    def derivative(self, name: str) -> "Label":
+        return replace(self, derivatives=(*self.derivatives, name))
+
+    def at(self, argument: str) -> "Label":
+        """With another argument. One that is too long to show comes as an empty string."""
+        return replace(self, argument=argument) if self.argument else self

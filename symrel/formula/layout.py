@@ -1,0 +1,307 @@
+"""Lays a graph out for reading: orders its terms, names its large or repeated parts, and breaks lines.
+
+A `Style` supplies the marks and their widths, so plain text and LaTeX share all of this.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from flint import fmpq, fmpz
+
+from symrel.algebra import graph
+from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op, S
+from symrel.formula.labels import Label
+from symrel.parameters import natural_key
+
+_SMALL = 60  # a formula of this size is best read in one piece
+_MAX_NESTING = 3
+
+
+class Box(NamedTuple):
+    text: str
+    width: float
+
+
+def join(boxes: Iterable[Box], between: Box = Box("", 0)) -> Box:  # noqa: B008
+    boxes = list(boxes)
+    width = sum(box.width for box in boxes) + between.width * max(len(boxes) - 1, 0)
+    return Box(between.text.join(box.text for box in boxes), width)
+
+
+class Style(Protocol):
+    room: float  # the width left for the right-hand side of a line
+    plus: Box
+    minus: Box
+    negative: Box
+    times: Box  # between factors
+    carry: Box  # starts a line that goes on with a product
+    breaks_numbers: bool
+
+    def digits(self, text: str) -> Box: ...
+    def symbol(self, name: str) -> Box: ...
+    def infinity(self) -> Box: ...
+    def group(self, box: Box) -> Box: ...
+    def power(self, base: Box, exponent: Box) -> Box: ...
+    def fraction(self, above: Box, below: Sequence[Box]) -> Box: ...
+    def call(self, name: str, args: Sequence[Box]) -> Box: ...
+    def integral(self, integrand: Box, variable: Box, end: Box) -> Box: ...
+    def limit(self, function: Box) -> Box: ...
+    def label(self, label: Label) -> Box: ...
+
+
+class Piece(NamedTuple):
+    """A line may break before each piece; `opening` is how it looks at the start of a line."""
+
+    inline: Box
+    opening: Box
+
+
+class Step(NamedTuple):
+    name: str
+    node: Node | None  # None for the digits of a long number
+    left: Box
+    pieces: Sequence[Piece]
+
+
+def wrap(pieces: Sequence[Piece], room: float) -> list[Box]:
+    lines = [[pieces[0].inline]]
+    used = pieces[0].inline.width
+    for inline, opening in pieces[1:]:
+        if used + inline.width <= room:
+            lines[-1].append(inline)
+            used += inline.width
+        else:
+            lines.append([opening])
+            used = opening.width
+    return [join(line) for line in lines]
+
+
+def decimal_text(value: fmpq) -> str | None:
+    """A positive rational as an exact decimal, where that reads better than a fraction."""
+    denominator = value.q
+    if (
+        denominator < 10
+        or denominator.bit_length() > 1000
+        or fmpz(10) ** denominator.bit_length() % denominator
+    ):
+        return None
+    places = next(n for n in range(1001) if not fmpz(10) ** n % denominator)
+    digits = str(value.p * fmpz(10) ** places // denominator)
+    if len(digits) > len(str(value.p)) + len(str(denominator)) - 2 and len(digits) > 2:
+        return None
+    if places - len(digits) > 3:
+        return f"{digits[0]}{'.' * (len(digits) > 1)}{digits[1:]}e-{places - len(digits) + 1}"
+    digits = digits.rjust(places + 1, "0")
+    return f"{digits[:-places]}.{digits[-places:]}"
+
+
+class Layout:
+    """`steps` are the named parts, each before its first use, and `result` is the formula itself."""
+
+    def __init__(self, root: Node, style: Style) -> None:
+        self.style = style
+        self.steps: list[Step] = []
+        self._keys: dict[Node, tuple[Any, ...]] = {}
+        self._boxes: dict[Node, Box] = {}
+        self._names: dict[Node, str] = {}
+        self._nesting: dict[Node, int] = {}
+        self._counts: Counter[str] = Counter()
+        self._taken = graph.symbol_names(root)
+        self._widest = style.room - style.carry.width - 2 * style.group(Box("", 0)).width
+        order = graph.walk([root])
+        for node in order:
+            self._keys[node] = self._key(node)
+        uses = Counter(arg for node in order for arg in node.args) if root.size > _SMALL else Counter()
+        integrands = {node.args[0] for node in order if node.op in graph.IMPLICIT and node.args[0].timed}
+        terms = {arg for node in order if node.op is Op.SUM for arg in node.args}
+        terms -= {arg for node in order if node.op is not Op.SUM for arg in node.args}
+        for node in graph.walk([root], lambda node: sorted(node.args, key=self._keys.__getitem__))[:-1]:
+            self._place(node, uses[node], node in integrands, node in terms)
+        self.result = self._pieces(root)
+
+    def _key(self, node: Node) -> tuple[Any, ...]:
+        """Sorts by speed of decay, then by the power of t, then by size and by name."""
+        below = [self._keys[arg] for arg in node.args]
+        names = tuple(sorted({name for key in below for name in key[3]})[:8])
+        decay, power = (0, fmpq(0), ()), 0
+        if node.op is Op.SYMBOL:
+            names, power = ((), int(node is TIME)) if node in (S, TIME) else ((natural_key(node.data),), 0)
+        elif node.op is Op.DECAY:
+            constant, terms = graph.summands(node.args[0])
+            decay = (1 + len(terms), constant + sum(weight for _, weight in terms), names)
+        elif node.op is Op.PRODUCT:
+            decay, power = max(key[0] for key in below), dict(graph.factors(node)).get(TIME, 0)
+        elif node.timed:
+            decay = (10**9, fmpq(0), ())
+        breadth = 0 if graph.is_polynomial(node) and node.op is not Op.SUM else len(names)
+        return decay, power, breadth, names, node.size, node.mark
+
+    def _place(self, node: Node, uses: int, integrand: bool, only_term: bool) -> None:
+        """Give a node its box, which is a new name if it is too much to read in line."""
+        pieces = self._pieces(node)
+        box = join(piece.inline for piece in pieces)
+        nesting = max((self._nesting[arg] for arg in node.args), default=0) + (node.op is Op.SUM)
+        if node.op is Op.SUM and graph.is_polynomial(node):
+            repeated = uses > 2 and len(node.args) > 2
+        else:
+            repeated = uses > 1 and box.width > 0.45 * self.style.room and node.op is not Op.DECAY
+        too_wide = box.width > self._widest * (0.8 if node.op is Op.SUM else 1) and not only_term
+        if integrand or node.op is Op.LAG or (node.args and (repeated or too_wide or nesting > _MAX_NESTING)):
+            box, nesting = self._name(node, pieces), 0
+        self._boxes[node], self._nesting[node] = box, nesting
+
+    def _name(self, node: Node | None, pieces: Sequence[Piece]) -> Box:
+        stem = "N" if node is None else "g" if node.timed else "Lambda" if graph.is_polynomial(node) else "c"
+        while True:
+            self._counts[stem] += 1
+            name = f"{stem}_{self._counts[stem]}"
+            if not {name, name.replace("_", "")} & self._taken:
+                break
+        box = self.style.symbol(name)
+        if node is not None:
+            self._names[node] = name
+            box = self._applied(node, self.style.symbol("t"))
+        self.steps.append(Step(name, node, box, pieces))
+        return box
+
+    def _applied(self, node: Node, time: Box) -> Box:
+        if node not in self._names:
+            return self._factor(node, 1)
+        box = self.style.symbol(self._names[node])
+        return join([box, self.style.group(time)]) if node.timed else box
+
+    def _sorted_terms(self, node: Node) -> list[tuple[Node, fmpq]]:
+        constant, terms = graph.summands(node)
+        ordered = sorted(terms, key=lambda term: self._keys[term[0]])
+        if constant or not ordered:
+            last = graph.is_polynomial(node) and all(weight > 0 for _, weight in ordered) and constant > 0
+            ordered.insert(len(ordered) if last else 0, (ONE, constant))
+        if not node.timed:  # a difference reads best with a positive term first
+            first = next((index for index, (_, weight) in enumerate(ordered) if weight > 0), 0)
+            ordered.insert(0, ordered.pop(first))
+        return ordered
+
+    def _pieces(self, node: Node) -> list[Piece]:
+        style = self.style
+        if node.op not in (Op.NUMBER, Op.SUM, Op.PRODUCT):
+            box = self._atom(node)
+            return [Piece(box, box)]
+        pieces: list[Piece] = []
+        for term, weight in self._sorted_terms(node):
+            first, *rest = self._term(term, abs(weight), whole=term is node)
+            if pieces:
+                first = join([style.minus if weight < 0 else style.plus, first])
+            elif weight < 0:
+                first = join([style.negative, first])
+            pieces.append(Piece(first, first))
+            pieces += [Piece(join([style.times, box]), join([style.carry, box])) for box in rest]
+        return pieces
+
+    def _integer(self, value: fmpz) -> Box:
+        text = str(value)
+        if not self.style.breaks_numbers or self.style.digits(text).width <= 0.8 * self._widest:
+            return self.style.digits(text)
+        boxes = [self.style.digits(text[start : start + 5]) for start in range(0, len(text), 5)]
+        return self._name(None, [Piece(box, box) for box in boxes])
+
+    def _term(self, node: Node, weight: fmpq, whole: bool = False) -> list[Box]:
+        """A product as one box, or as several if it is wider than a line."""
+        style = self.style
+        parts = (
+            [] if node is ONE else graph.factors(node) if whole or node not in self._names else [(node, 1)]
+        )
+        parts = sorted(parts, key=lambda part: (_rank(part[0]), self._keys[part[0]][2:]))
+        short = decimal_text(weight) if weight else None
+        if short is not None and len(short) < 25:
+            above, below = [style.digits(short)], []
+        else:
+            above, below = ([self._integer(part)] * (part != 1) for part in (weight.p, weight.q))
+        divides = any(power < 0 for _, power in parts)
+        after = []
+        for base, power in parts:
+            trails = (
+                base.timed and (divides or base is not TIME) and not any(b.timed and p < 0 for b, p in parts)
+            )
+            side = below if power < 0 else after if trails and (divides or below) else above
+            side.append(self._factor(base, abs(power)))
+        boxes = [*self._fractions(above, below), *after] or [style.digits("1")]
+        box = join(boxes, style.times)
+        return [box] if box.width + style.minus.width <= style.room else boxes
+
+    def _fractions(self, above: Sequence[Box], below: Sequence[Box]) -> list[Box]:
+        style = self.style
+        if not below:
+            return list(above)
+        whole = style.fraction(join(above, style.times) if above else style.digits("1"), below)
+        if whole.width <= self._widest:
+            return [whole]
+        rows: list[list[Box]] = [[]]
+        for box in below:
+            if rows[-1] and style.fraction(style.digits("1"), [*rows[-1], box]).width > self._widest:
+                rows.append([])
+            rows[-1].append(box)
+        if above and (first := style.fraction(join(above, style.times), rows[0])).width <= self._widest:
+            return [first, *(style.fraction(style.digits("1"), row) for row in rows[1:])]
+        return [*above, *(style.fraction(style.digits("1"), row) for row in rows)]
+
+    def _factor(self, node: Node, power: int) -> Box:
+        box = self._boxes[node]
+        plain = node.op is Op.SYMBOL or node in self._names
+        if not plain and (node.op in (Op.SUM, Op.PRODUCT, *graph.IMPLICIT) or power != 1):
+            box = self.style.group(box)
+        return box if power == 1 else self.style.power(box, self.style.digits(str(power)))
+
+    def _decay(self, rate: Node, time: Box) -> Box:
+        style = self.style
+        constant, terms = graph.summands(rate)
+        if rate is ONE:
+            return style.call("exp", [join([style.negative, time])])
+        single = len(terms) + bool(constant) == 1 and (constant or terms[0][1]) > 0
+        box = self._boxes[rate] if single or rate in self._names else style.group(self._boxes[rate])
+        return style.call("exp", [join([style.negative, box, style.times, time])])
+
+    def _atom(self, node: Node) -> Box:
+        style = self.style
+        match node.op:
+            case Op.SYMBOL:
+                return style.symbol(node.data)
+            case Op.INFINITY:
+                return style.infinity()
+            case Op.DECAY:
+                return self._decay(node.args[0], style.symbol("t"))
+            case Op.CALL if node.data == "power":
+                base, exponent = node.args
+                plain = base.op is Op.SYMBOL or base in self._names
+                return style.power(
+                    self._boxes[base] if plain else style.group(self._boxes[base]), self._boxes[exponent]
+                )
+            case Op.CALL:
+                return style.call(node.data, [self._boxes[arg] for arg in node.args])
+            case Op.AT:
+                return self._applied(node.args[0], self._boxes[node.args[1]])
+            case Op.LIMIT:
+                return style.limit(self._applied(node.args[0], style.symbol("t")))
+        return self._integral(node)
+
+    def _integral(self, node: Node) -> Box:
+        style = self.style
+        u = style.symbol(next(name for name in ("u", "v", "w", "tau", "u_0") if name not in self._taken))
+        parts = [self._applied(node.args[0], u)]
+        if node.op is Op.MOMENT:
+            if node.data > 1:
+                power = u if node.data == 2 else style.power(u, style.digits(str(node.data - 1)))
+                parts[:0] = [style.digits(str(node.data)), power]
+        elif node.args[1] is not ZERO:
+            elapsed = style.group(join([style.symbol("t"), style.minus, u])) if node.op is Op.LAG else u
+            parts.insert(0, self._decay(node.args[1], elapsed))
+        return style.integral(
+            join(parts, style.times), u, style.symbol("t") if node.op is Op.LAG else style.infinity()
+        )
+
+
+def _rank(node: Node) -> int:
+    """The order of factors: symbols, other constants, t, exponentials, other functions of time."""
+    if not node.timed:
+        return int(node.op is not Op.SYMBOL)
+    return 2 if node is TIME else 3 if node.op is Op.DECAY else 4

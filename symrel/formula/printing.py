@@ -1,0 +1,100 @@
+"""A formula as text, as LaTeX, and as named SymPy steps."""
+
+import re
+from collections.abc import Sequence
+
+import sympy
+
+from symrel import parameters
+from symrel.algebra import convert, graph
+from symrel.algebra.graph import Node
+from symrel.formula.labels import Label
+from symrel.formula.latex_style import LatexStyle
+from symrel.formula.layout import Box, Layout, Piece, Style, join, wrap
+from symrel.formula.text_style import TextStyle
+
+_BRIEF_LINES = 60
+_BRIEF_NODES = 20_000
+_NOTEBOOK_WIDTH = 560.0
+
+
+def brief(node: Node) -> str:
+    """A number or a name for a label, or nothing if the node is more than that."""
+    if node is graph.INFINITY:
+        return "∞"
+    shown = join(piece.inline for piece in Layout(node, TextStyle()).result).text
+    return shown if re.fullmatch(r"[\w.]{1,12}", shown) else ""
+
+
+def _too_long(root: Node, label: Label) -> str | None:
+    count = len(graph.walk([root]))
+    if count <= _BRIEF_NODES:
+        return None
+    return f"{TextStyle().label(label).text} = <a formula of {count:,} parts; print it to see them all>"
+
+
+def _text_lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
+    first, *rest = wrap(pieces, room)
+    return [left + first.text, *(" " * min(len(left) - 3, 12) + line.text for line in rest)]
+
+
+def text(root: Node, label: Label, *, brief: bool = False) -> str:
+    if brief and (notice := _too_long(root, label)):
+        return notice
+    style = TextStyle()
+    layout = Layout(root, style)
+    lines = _text_lines(
+        f"{style.label(label).text} {label.relation.replace('≈', '~')} ", layout.result, style.room
+    )
+    if layout.steps:
+        lines.append("where")
+    for step in layout.steps:
+        lines += _text_lines(f"  {step.left.text} = ", step.pieces, style.room)
+    if brief and len(lines) > _BRIEF_LINES:
+        lines[_BRIEF_LINES:] = [f"  ... and {len(lines) - _BRIEF_LINES:,} more lines"]
+    return "\n".join(lines)
+
+
+def _latex_lines(left: Box, relation: str, pieces: Sequence[Piece], style: Style) -> list[str]:
+    first, *rest = wrap(pieces, style.room)
+    return [f"{left.text} {relation}{{}} & {first.text}", *(f"&{line.text}" for line in rest)]
+
+
+def _latex_blocks(root: Node, label: Label, style: LatexStyle) -> tuple[list[str], list[str]]:
+    layout = Layout(root, style)
+    main = _latex_lines(style.label(label), label.relation.replace("≈", r"\approx"), layout.result, style)
+    return main, [line for step in layout.steps for line in _latex_lines(step.left, "=", step.pieces, style)]
+
+
+def latex(root: Node, label: Label) -> str:
+    main, steps = _latex_blocks(root, label, LatexStyle(label))
+    newline = " \\displaybreak[0]\\\\\n" if len(main) + len(steps) > 8 else " \\\\\n"
+    body = newline.join(main) + ("\n\\intertext{where}\n" + newline.join(steps) if steps else "")
+    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+
+def notebook(root: Node, label: Label) -> str | None:
+    """LaTeX for MathJax, or None where the text form serves better."""
+    if _too_long(root, label):
+        return None
+    main, steps = _latex_blocks(root, label, LatexStyle(label, _NOTEBOOK_WIDTH))
+    lines = [*main, *([r"\text{where}\quad &"] if steps else []), *steps]
+    if len(lines) > _BRIEF_LINES:
+        lines[_BRIEF_LINES:] = [rf"& \text{{and {len(lines) - _BRIEF_LINES:,} more lines}}"]
+    return "$\\displaystyle \\begin{aligned}" + " \\\\ ".join(lines) + "\\end{aligned}$"
+
+
+def definitions(root: Node, label: Label) -> tuple[tuple[sympy.Expr, sympy.Expr], ...]:
+    """Where integrals remain, the names of functions of time are SymPy functions, and otherwise symbols."""
+    names: dict[Node, sympy.Expr] = {}
+    steps = []
+    for name, node in [(step.name, step.node) for step in Layout(root, TextStyle()).steps] + [
+        (label.name, root)
+    ]:
+        if node is not None:
+            value = convert.to_sympy(node, names)
+            names[node] = (
+                sympy.Function(name)(parameters.t) if root.implicit and node.timed else sympy.Symbol(name)
+            )
+            steps.append((names[node], value))
+    return tuple(steps)

@@ -1,0 +1,1 @@
+"""Lifetimes, events, gates and trees. Private: import from `symrel`."""

@@ -1,0 +1,106 @@
+"""What all models share: they are immutable, compare by content, and pickle at any depth."""
+
+import hashlib
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, NoReturn, TypeVar
+
+import sympy
+
+_Part = TypeVar("_Part", bound="Model")
+
+
+class Model:
+    """A subclass checks its arguments and then calls `_freeze` with all its fields."""
+
+    _digest: bytes
+    _fields: tuple[str, ...]
+
+    def _freeze(self, **fields: Any) -> None:
+        content = repr((type(self).__name__, _content(tuple(fields.values())))).encode(errors="surrogatepass")
+        vars(self).update(
+            fields, _fields=tuple(fields), _digest=hashlib.blake2b(content, digest_size=16).digest()
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(f"A {type(self).__name__} is immutable. Build a new one instead.")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self._digest == other._digest
+
+    def __hash__(self) -> int:
+        return hash(self._digest)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        order = post_order([self], _parts)
+        index = {model: _Reference(position) for position, model in enumerate(order)}
+        rows = [(type(model), _mapped(_values(model), index.__getitem__), model._fields) for model in order]
+        return _rebuild, (rows,)
+
+    def _no_operator(self, other: object) -> NoReturn:
+        raise TypeError(
+            "Python and Pandora give &, | and < different meanings, so models have no operators. "
+            'Use gates such as And(A, B) and Pand(A, B), or parse("A.B + A<C").'
+        )
+
+    __and__ = __rand__ = __or__ = __ror__ = __lt__ = __gt__ = __add__ = __mul__ = _no_operator
+
+
+def post_order(roots: Iterable[_Part], below: Callable[[_Part], Iterable[_Part]]) -> list[_Part]:
+    """Each distinct model under the roots, parts first and from left to right. No recursion."""
+    order: list[_Part] = []
+    seen: set[bytes] = set()
+    stack: list[tuple[_Part | None, Any]] = [(None, iter(roots))]
+    while stack:
+        for part in stack[-1][1]:
+            if part._digest not in seen:
+                seen.add(part._digest)
+                stack.append((part, iter(below(part))))
+                break
+        else:
+            if (done := stack.pop()[0]) is not None:
+                order.append(done)
+    return order
+
+
+class _Reference(int):
+    """The row of a part in a pickle."""
+
+
+def _values(model: Model) -> tuple[Any, ...]:
+    return tuple(getattr(model, name) for name in model._fields)
+
+
+def _content(value: Any) -> Any:
+    if isinstance(value, Model):
+        return value._digest
+    if isinstance(value, tuple):
+        return tuple(map(_content, value))
+    if isinstance(value, sympy.Rational):
+        return hex(value.p), hex(value.q)
+    if isinstance(value, sympy.Symbol):
+        return [value.name]
+    return [sympy.srepr(value), None] if isinstance(value, sympy.Basic) else value
+
+
+def _mapped(value: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(value, Model | _Reference):
+        return change(value)
+    return tuple(_mapped(part, change) for part in value) if isinstance(value, tuple) else value
+
+
+def _parts(model: Model) -> list[Model]:
+    found: list[Model] = []
+    _mapped(_values(model), found.append)
+    return found
+
+
+def _rebuild(rows: Sequence[tuple[type[Model], tuple[Any, ...], tuple[str, ...]]]) -> Model:
+    models: list[Model] = []
+    for kind, values, names in rows:
+        model = object.__new__(kind)
+        model._freeze(**dict(zip(names, _mapped(values, models.__getitem__), strict=True)))
+        models.append(model)
+    return models[-1]

@@ -1,0 +1,1 @@
+"""Pandora, the temporal notation. Private: import from `symrel`."""

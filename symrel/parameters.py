@@ -1,0 +1,267 @@
+"""Numbers, names and arithmetic strings become exact SymPy values here, without `eval` or `sympify`."""
+
+import functools
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Collection
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, TypeAlias
+
+import sympy
+
+from symrel.errors import ModelError, quoted, suggestion
+
+Parameter: TypeAlias = int | float | str | Fraction | Decimal | sympy.Expr
+
+t = sympy.Symbol("t", positive=True)
+s = sympy.Symbol("s", positive=True)
+RESERVED = {"t": "time", "s": "the transform variable"}
+
+MAX_DIGITS = 2000
+MAX_POWER = 1000
+MAX_NESTING = 50
+
+# Python's \w leaves out the combining marks that many scripts write their vowels with.
+LETTER = r"[\w\u0300-\u036f\u0483-\u0489\u0591-\u05c7\u0610-\u1fff\u200c\u200d\u3099\u309a]"
+_NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+_SIGNED_NUMBER = re.compile(rf"[-+]?{_NUMBER}")
+_NAME = re.compile(rf"[^\W\d]{LETTER}*(?:-{LETTER}+)*")
+_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "ln": sympy.log, "sqrt": sympy.sqrt}
+_GRAMMAR = rf"""
+?sum: product | sum "+" product -> add | sum "-" product -> subtract
+?product: signed | product "*" signed -> multiply | product "/" signed -> divide
+?signed: power | "-" signed -> negate | "+" signed
+?power: atom | atom ("^" | "**") signed -> power
+?atom: NUMBER -> number | NAME -> name | QUOTED -> name | NAME "(" sum ")" -> call | "(" sum ")"
+NUMBER: /{_NUMBER}/
+NAME: /[^\W\d]{LETTER}*/
+QUOTED: /"[^"]+"/
+%ignore /\s+/
+"""
+
+
+def symbol(name: str) -> sympy.Symbol:
+    """The one positive symbol of this name."""
+    return sympy.Symbol(unicodedata.normalize("NFC", name), positive=True)
+
+
+def natural_key(name: str) -> tuple[tuple[int, int, str], ...]:
+    """Sorts `x2` before `x10`."""
+    parts = re.findall(r"[0-9]{1,18}|[^0-9]+", name)
+    return tuple((0, int(part), part) if part[0] in "0123456789" else (1, 0, part) for part in parts)
+
+
+def exact(value: object, what: str, known: Collection[str] = (), *, closed: bool = False) -> sympy.Expr:
+    """The exact value of a parameter, where `what` names it in messages.
+
+    `known` names are recognised even with hyphens in them. If `closed`, no other name is allowed.
+
+    >>> exact(0.1, "the rate"), exact("2*lambda + 1/4", "the rate"), exact("I-SCP", "the rate")
+    (1/10, 2*lambda + 1/4, I-SCP)
+    """
+    try:
+        result = _convert(value, known, closed)
+        if not result.is_Rational and not result.is_Symbol:
+            _check_real(result)
+    except ModelError as error:
+        raise ModelError(f"{what} cannot be {quoted(value)}: {error}") from None
+    return result
+
+
+def constant(value: object, what: str, known: Collection[str] = (), *, closed: bool = False) -> sympy.Expr:
+    """As `exact`, for a value that cannot depend on `t` or `s`."""
+    result = exact(value, what, known, closed=closed)
+    for name in sorted(RESERVED.keys() & {free.name for free in result.free_symbols}):
+        raise ModelError(
+            f"{what} cannot use the name {name!r}, which stands for {RESERVED[name]}. Choose another name."
+        )
+    return result
+
+
+def nonnegative(value: object, what: str) -> sympy.Expr:
+    result = constant(value, what)
+    if result.is_negative:
+        raise ModelError(f"{what} cannot be negative, but it is {plain(result)}.")
+    return result
+
+
+def probability(value: object, what: str) -> sympy.Expr:
+    result = constant(value, what)
+    if result.is_negative or (1 - result).is_negative:
+        raise ModelError(f"{what} must lie between 0 and 1, but it is {plain(result)}.")
+    return result
+
+
+def whole(value: object, what: str, least: int) -> int:
+    integral = isinstance(value, numbers.Real) and math.isfinite(value) and value == math.floor(value)
+    if isinstance(value, bool) or not integral or int(value) < least:  # type: ignore[call-overload]
+        raise ModelError(f"{what} must be a whole number, at least {least}, but it is {value!r}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def plain(value: sympy.Expr) -> str:
+    """A value as a user would have typed it: 0.001 rather than 1/1000."""
+    if value.is_Rational and not value.is_Integer:
+        text = repr(float(value))
+        if "inf" not in text and Fraction(text) == Fraction(value.p, value.q):
+            return text
+    return str(value)
+
+
+def source(value: sympy.Expr | int) -> str:
+    """A value as Python source that gives it back."""
+    text = str(value) if isinstance(value, int) else plain(value)
+    return text if _SIGNED_NUMBER.fullmatch(text) else repr(text)
+
+
+def _convert(value: object, known: Collection[str], closed: bool) -> sympy.Expr:
+    if isinstance(value, str):
+        return _from_text(unicodedata.normalize("NFC", value).strip().replace("−", "-"), known, closed)
+    if isinstance(value, sympy.Expr):
+        return _from_sympy(value)
+    if isinstance(value, bool):
+        raise ModelError("give a number, not a truth value.")
+    if isinstance(value, numbers.Rational):
+        return sympy.Rational(int(value.numerator), int(value.denominator))
+    if isinstance(value, numbers.Real | Decimal):
+        return _from_decimal(str(value))
+    if hasattr(value, "_sympy_"):
+        return _from_sympy(value._sympy_())
+    raise ModelError("give a number, a name, an arithmetic string or a SymPy expression.")
+
+
+def _from_decimal(text: str) -> sympy.Rational:
+    if not _SIGNED_NUMBER.fullmatch(text):
+        raise ModelError("it is not a finite number.")
+    exponent = text.lower().partition("e")[2]
+    if len(text) > MAX_DIGITS or abs(int(exponent or 0)) > MAX_DIGITS:
+        raise ModelError(f"a number has at most {MAX_DIGITS} digits, and an exponent of at most that.")
+    return sympy.Rational(*Decimal(text).as_integer_ratio())
+
+
+def _from_sympy(value: sympy.Expr) -> sympy.Expr:
+    if value.is_Rational:
+        return value
+    if value.is_Symbol:
+        return symbol(value.name)
+    replacements = {free: symbol(free.name) for free in value.free_symbols}
+    for number in value.atoms(sympy.Float):
+        replacements[number] = _from_decimal(repr(float(number)) if number._prec <= 53 else str(number))
+    return value.xreplace(replacements)
+
+
+def _check_real(value: sympy.Expr) -> None:
+    if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        raise ModelError("it is not finite.")
+    if value.has(sympy.I) or (value.is_number and value.is_real is False):
+        raise ModelError("it is not real.")
+
+
+def _from_text(text: str, known: Collection[str], closed: bool) -> sympy.Expr:
+    if _SIGNED_NUMBER.fullmatch(text):
+        return _from_decimal(text)
+    if text in known:
+        return symbol(text)
+    if text.casefold().lstrip("+-") in ("inf", "infinity", "nan"):
+        raise ModelError("it is not a finite number.")
+    if not closed and _NAME.fullmatch(text) and not _is_difference(text, known):
+        return symbol(text)
+    if re.fullmatch(r"[-+]?[0-9.]*,[0-9]+([eE][-+]?[0-9]+)?", text):
+        raise ModelError("write numbers with a decimal point and no comma.")
+    if len(text) > 10 * MAX_DIGITS:
+        raise ModelError(f"an expression has at most {10 * MAX_DIGITS} characters.")
+    quoted_text = re.sub(
+        rf'"[^"]*"|{_NUMBER}|{_NAME.pattern}', lambda word: _settle_hyphens(word[0], known, closed), text
+    )
+    result = _evaluate(_parse(quoted_text), 0)
+    for name in sorted({free.name for free in result.free_symbols}.difference(known) if closed else ()):
+        raise ModelError(f"the name {name!r} is not declared.{suggestion(name, known)}")
+    return result
+
+
+def _is_difference(word: str, known: Collection[str]) -> bool:
+    return all(part in known or _SIGNED_NUMBER.fullmatch(part) for part in word.split("-"))
+
+
+def _settle_hyphens(word: str, known: Collection[str], closed: bool) -> str:
+    """Decide whether the hyphens in a word of an expression belong to a name."""
+    if "-" not in word or not _NAME.fullmatch(word):
+        return word
+    if word in known:
+        return f'"{word}"'
+    if closed or _is_difference(word, known):
+        return word
+    spaced = word.replace("-", " - ")
+    raise ModelError(f'{word!r} may be one name or a difference. Write "{word}" or {spaced}.')
+
+
+@functools.cache
+def _parser() -> Any:
+    import lark
+
+    return lark.Lark(_GRAMMAR, start="sum", parser="lalr")
+
+
+def _parse(text: str) -> Any:
+    import lark
+
+    try:
+        return _parser().parse(text)
+    except lark.UnexpectedCharacters as error:
+        raise ModelError(f"{error.char!r} has no meaning in arithmetic.") from None
+    except lark.UnexpectedToken as error:
+        found = "it ends too soon" if error.token.type == "$END" else f"{quoted(error.token)} is out of place"
+        raise ModelError(f"{found}.") from None
+
+
+def _evaluate(tree: Any, depth: int) -> sympy.Expr:
+    if depth > MAX_NESTING:
+        raise ModelError(f"an expression nests at most {MAX_NESTING} deep.")
+    match tree.data:
+        case "number":
+            return _from_decimal(str(tree.children[0]))
+        case "name":
+            return symbol(tree.children[0].strip('"'))
+        case "negate":
+            return -_evaluate(tree.children[0], depth + 1)
+        case "call":
+            name, argument = tree.children
+            if name not in _FUNCTIONS:
+                raise ModelError(f"the functions are {', '.join(_FUNCTIONS)}, not {quoted(name)}.")
+            return _FUNCTIONS[name](_bounded(_evaluate(argument, depth + 1)))
+        case "power":
+            return _power(*(_evaluate(child, depth + 1) for child in tree.children))
+    operands = []
+    while tree.data in ("add", "subtract", "multiply", "divide"):
+        operands.append((tree.data, _evaluate(tree.children[1], depth + 1)))
+        tree = tree.children[0]
+    result = _evaluate(tree, depth + 1)
+    for operation, operand in reversed(operands):
+        if operation in ("add", "subtract"):
+            result += operand if operation == "add" else -operand
+        else:
+            result *= operand if operation == "multiply" else 1 / operand
+        _bounded(result.as_coeff_Mul()[0])
+    return result
+
+
+def _digits(value: sympy.Expr) -> float:
+    return 0.3 * max((max(abs(n.p), n.q).bit_length() for n in value.atoms(sympy.Rational)), default=0)
+
+
+def _bounded(value: sympy.Expr) -> sympy.Expr:
+    """Refuse numbers that would take long to write out, such as exp(10^9 * log(2))."""
+    huge_power = value.has(sympy.log) and _digits(value) > 3 and value.is_number
+    if _digits(value) > 2 * MAX_DIGITS or huge_power:
+        raise ModelError("it holds a number with too many digits.")
+    return value
+
+
+def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=1)
+    if size > MAX_POWER or size * _digits(base) > MAX_DIGITS:
+        raise ModelError(f"a power has an exponent of at most {MAX_POWER}, and {MAX_DIGITS} digits.")
+    return base**exponent

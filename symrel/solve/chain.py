@@ -1,0 +1,206 @@
+"""Explores the states of an entangled part, and solves them.
+
+A state's probability is p(t) times the reliability of each clock that it still watches, where
+p' = inflow - (its rate of leaving)·p. So a clock may have any distribution, and costs two states.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+from symrel import progress
+from symrel.algebra import graph
+from symrel.algebra.graph import ONE, ZERO, Node
+from symrel.errors import TooLarge, listing
+from symrel.solve.machine import Machine, State, Step, bits
+
+MAX_STEPS = 400_000
+MAX_STATES = 50_000
+
+Outcomes: TypeAlias = list[tuple[State, Node]]  # each with its probability
+
+
+class Move(NamedTuple):
+    event: int
+    rate: Node | None  # None for a clock
+    outcomes: Outcomes
+
+
+class Chain:
+    """States in which a dependent is about to fail take no time, and never show in `moves`."""
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine = machine
+        self.moves: dict[State, list[Move]] = {}
+        self.settled: dict[State, Outcomes] = {}
+        self.contests: list[tuple[State, int, int, Step]] = []  # steps in which two gates wanted one spare
+        self._steps = 0
+        self.start = self._merged(self._starts())
+        self.explore(self.start)
+
+    def _count(self, steps: int = 1) -> None:
+        self._steps += steps
+        if self._steps > MAX_STEPS or len(self.moves) > MAX_STATES:
+            events = [self.machine.units[event].title for event in bits(self.machine.events)]
+            raise TooLarge(
+                f"The events {listing(events)} are entangled in more than {MAX_STATES:,} states or {MAX_STEPS:,} "
+                "steps. Try fewer shared spares, dependencies, or shared events under order gates; explain "
+                "shows the modules."
+            )
+        if self._steps % 4096 == 0:
+            progress.report(f"Exploring an entangled part: {len(self.moves):,} states")
+
+    def _starts(self) -> Iterator[tuple[State, Node]]:
+        machine = self.machine
+        goal, alive, memory = machine.blank()
+        sides = [
+            [side for side in ((True, chance), (False, 1 - chance)) if side[1]]
+            for _, chance, _ in machine.coins
+        ]
+        self._count(2 ** min(sum(len(both) - 1 for both in sides), 30) * 4)
+        for tossed in itertools.product(*sides):
+            failed, marks = 0, memory
+            weights = []
+            for (event, _, at_once), (heads, chance) in zip(machine.coins, tossed, strict=True):
+                failed |= (heads and at_once) << event
+                marks |= 0 if heads else machine.spared[event]
+                weights += (
+                    [chance] if heads or event not in machine.clocks else []
+                )  # a clock's R holds the rest
+            safe = machine.inert & ~failed
+            after = self.fail((goal, alive, marks), failed, safe)
+            if after is None:
+                blocked = [
+                    event
+                    for event in bits(failed)
+                    if machine.waits[event] and machine.units[event].restrictions
+                ]
+                marks |= sum(machine.fires[event] for event in blocked)
+                after = self.fail((goal, alive, marks), failed - sum(1 << event for event in blocked), safe)
+            weight = graph.multiply(weights)
+            for state, chance in self.settle(after or []):
+                yield state, weight * chance * self._unwatched_start(machine.clock_mask & ~failed, state)
+
+    def _unwatched_start(self, running: int, state: State) -> Node:
+        return graph.multiply(1 - self.machine.clocks[clock].at_start for clock in bits(running & ~state[1]))
+
+    def fail(self, state: State, failed: int, safe: int = 0) -> Outcomes | None:
+        """One step, with the coins that it tosses."""
+        self._count()
+        step = self.machine.step(state, failed, safe)
+        if step is None:
+            return None
+        if step.contested:
+            self.contests.append((state, failed, safe, step))
+        return self.tossed(step)
+
+    def tossed(self, step: Step) -> Outcomes:
+        machine = self.machine
+        outcomes = [(machine.prune(step.state), ONE)]
+        for dependency in bits(step.tosses):
+            self._count(len(outcomes))
+            chance, fires = machine.units[dependency].chance, machine.fires[dependency]
+            heads = [
+                (machine.prune((goal, alive, memory | fires)), p * chance)
+                for (goal, alive, memory), p in outcomes
+            ]
+            outcomes = self._merged([*heads, *((state, p * (1 - chance)) for state, p in outcomes)])
+        return outcomes
+
+    def choices(self, state: State) -> Iterator[tuple[int, Outcomes]]:
+        """Each pending dependent that nothing blocks, in the listed order, with what its failure leads to."""
+        seen = set()
+        for position in bits(state[2] & self.machine.pending):
+            event = self.machine.queue[1 << position]
+            if event not in seen and (after := self.fail(state, 1 << event)) is not None:
+                yield event, after
+            seen.add(event)
+
+    def settle(self, outcomes: Outcomes) -> Outcomes:
+        """Where the outcomes lead once all pending dependents have failed."""
+        pending, settled = self.machine.pending, self.settled
+        if len(outcomes) == 1 and not outcomes[0][0][2] & pending:
+            return outcomes
+        stack = [state for state, _ in outcomes]
+        opened: dict[State, Outcomes] = {}
+        while stack:
+            state = stack.pop()
+            if state in opened:
+                settled[state] = self._followed(opened.pop(state))
+            elif state not in settled:
+                first = next(self.choices(state), None)
+                if first is None:
+                    settled[state] = [(state, ONE)]
+                else:
+                    opened[state] = first[1]
+                    stack += [state, *(after for after, _ in first[1])]
+        return self._followed(outcomes)
+
+    def _followed(self, outcomes: Outcomes) -> Outcomes:
+        if len(outcomes) == 1 and outcomes[0][1] is ONE:
+            return self.settled[outcomes[0][0]]
+        return self._merged((end, p * q) for state, p in outcomes for end, q in self.settled[state])
+
+    @staticmethod
+    def _merged(outcomes: Iterable[tuple[State, Node]]) -> Outcomes:
+        chances: dict[State, list[Node]] = defaultdict(list)
+        for state, chance in outcomes:
+            chances[state].append(chance)
+        return [(state, total) for state, parts in chances.items() if (total := graph.add(parts))]
+
+    def explore(self, outcomes: Outcomes) -> None:
+        stack = [state for state, _ in outcomes]
+        while stack:
+            state = stack.pop()
+            if state not in self.moves:
+                self.moves[state] = moves = list(self._moves(state))
+                stack += [after for move in moves for after, _ in move.outcomes]
+
+    def _moves(self, state: State) -> Iterator[Move]:
+        machine = self.machine
+        goal, alive, memory = state
+        for event in bits(alive & machine.events):
+            rate = None if event in machine.clocks else machine.rate(event, memory)
+            if rate is ZERO:
+                continue
+            one, field, last = machine.phases.get(event, (0, 0, 0))
+            if memory & field < last:
+                self._count()
+                yield Move(event, rate, [((goal, alive, memory + one), ONE)])
+            elif (after := self.fail(state, 1 << event)) is not None:
+                yield Move(event, rate, self.settle(after))
+
+    def in_order(self) -> list[State]:
+        """The states, each before all that follow it: a move decides a unit, or ends a phase."""
+        return sorted(self.moves, key=lambda state: (-state[1].bit_count(), state[2]))
+
+    def probabilities(self) -> dict[int, Node]:
+        """For each goal, the probability at time t that it is the one that remains."""
+        clocks, clock_mask = self.machine.clocks, self.machine.clock_mask
+        inflows: dict[State, list[Node]] = defaultdict(list)
+        starts = dict(self.start)
+        by_goal: dict[int, list[Node]] = defaultdict(list)
+        for count, state in enumerate(self.in_order(), 1):
+            if count % 2048 == 0:
+                progress.report(f"Solving an entangled part: state {count:,} of {len(self.moves):,}")
+            moves = self.moves[state]
+            leaving = graph.add(move.rate for move in moves if move.rate is not None)
+            p = graph.lag(graph.add(inflows.pop(state, ())), leaving)
+            if state in starts:
+                p += starts[state] * graph.decay(leaving)
+            watched = state[1] & clock_mask
+            by_goal[state[0]].append(
+                graph.multiply([p, *(clocks[clock].working for clock in bits(watched))]) if watched else p
+            )
+            flows: dict[State, list[Node]] = defaultdict(list)
+            for event, rate, outcomes in moves:
+                for after, chance in outcomes:
+                    factors = [clocks[clock].working for clock in bits(watched & ~after[1] & ~(1 << event))]
+                    speed = clocks[event].density if rate is None else rate
+                    flows[after].append(
+                        graph.multiply([speed, chance, *factors]) if factors or chance is not ONE else speed
+                    )
+            for after, speeds in flows.items():
+                inflows[after].append(p * graph.add(speeds))
+        return {goal: graph.add(parts) for goal, parts in by_goal.items()}

@@ -1,0 +1,103 @@
+"""Finds out whether the order of simultaneous dependents, or of claims on a spare, changes the outcome.
+
+Two states have the same future if they have the same *fingerprint*: the Laplace transform of what
+becomes of the goal, at a fixed pseudo-random point modulo a prime.
+"""
+
+from symrel.algebra import graph
+from symrel.algebra.graph import PRIME
+from symrel.errors import TooLarge, listing
+from symrel.solve.chain import Chain, Outcomes
+from symrel.solve.machine import State, bits
+from symrel.solve.network import STATIC, Kind
+
+
+def order_warning(chain: Chain) -> str | None:
+    """Call this last, since it adds states to the chain."""
+    races = _Races(chain)
+    try:
+        return races.between_gates() or races.between_dependents()
+    except TooLarge:
+        return "Dependents or spare gates act at one instant, in the listed order. Another order may change the result."
+
+
+def _mark(*parts: object) -> int:
+    return graph.symbol(repr(parts)).mark
+
+
+class _Races:
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.machine = chain, chain.machine
+        self._prints: dict[State, int] = {}
+
+    def between_gates(self) -> str | None:
+        machine = self.machine
+        for (goal, alive, memory), failed, safe, step in self.chain.contests:
+            for slot in bits(step.contested):
+                other = machine.step((goal, alive, memory & ~(1 << slot)), failed, safe)
+                if other is None or self._differ(self.chain.tossed(step), self.chain.tossed(other)):
+                    gate, spare = next(
+                        (g, c) for g, slots in enumerate(machine.slots) for b, c in slots if b == 1 << slot
+                    )
+                    return (
+                        f"Two gates can want the spare {machine.units[spare].title} at one instant. "
+                        f"{machine.units[gate].title} gets it, as it comes first; the other order changes the outcome."
+                    )
+        return None
+
+    def between_dependents(self) -> str | None:
+        if not self._order_can_show():
+            return None
+        seen = {state for state in self.chain.settled if (state[2] & self.machine.pending).bit_count() > 1}
+        stack = sorted(
+            seen, key=lambda state: (-state[1].bit_count(), state)
+        )  # short futures are tried first
+        while stack:
+            choices = list(self.chain.choices(stack.pop()))
+            for event, outcomes in choices[1:]:
+                if self._differ(choices[0][1], outcomes):
+                    names = listing(self.machine.units[n].title for n in (choices[0][0], event))
+                    return (
+                        f"The dependents {names} can be due at one instant. They fail in the listed order; "
+                        "another order changes the outcome."
+                    )
+            new = {state for _, outcomes in choices for state, _ in outcomes} - seen
+            seen |= new
+            stack += sorted(new)
+        return None
+
+    def _order_can_show(self) -> bool:
+        machine = self.machine
+        return any(
+            kind not in (*STATIC, Kind.EVENT, Kind.DEPENDENCY)
+            and (kind is not Kind.SPARE or unit.rivals or self._nested(n))
+            for n, (kind, unit) in enumerate(zip(machine.kinds, machine.units, strict=True))
+        )
+
+    def _nested(self, gate: int) -> bool:
+        """Whether a spare that is woken just before it fails leaves anything awake."""
+        return any(self.machine.members[child] not in ([], [child]) for child in self.machine.inputs[gate])
+
+    def _differ(self, left: Outcomes, right: Outcomes) -> bool:
+        left, right = self.chain.settle(left), self.chain.settle(right)
+        return dict(left) != dict(right) and self._fingerprint(left) != self._fingerprint(right)
+
+    def _fingerprint(self, outcomes: Outcomes) -> int:
+        self.chain.explore(outcomes)
+        prints, stack = self._prints, [state for state, _ in outcomes]
+        while stack:
+            state = stack[-1]
+            moves = () if state in prints else self.chain.moves[state]
+            if missing := [after for move in moves for after, _ in move.outcomes if after not in prints]:
+                stack += missing
+            elif stack.pop() not in prints:
+                rates = [(move.rate or self.machine.clocks[move.event].working).mark for move in moves]
+                onward = sum(
+                    rate * self._mean(move.outcomes) for rate, move in zip(rates, moves, strict=True)
+                )
+                here = _mark(self.machine.goals.verdict(state[0]))
+                prints[state] = (here + onward) * graph.inverse((_mark() + sum(rates)) % PRIME) % PRIME
+        return self._mean(outcomes)
+
+    def _mean(self, outcomes: Outcomes) -> int:
+        return sum(self._prints[state] * chance.mark for state, chance in outcomes) % PRIME
