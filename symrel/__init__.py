@@ -3,8 +3,11 @@
 The names in `__all__` are the public interface. All submodules are private.
 """
 
+from symrel.analysis.explanation import explain
 from symrel.analysis.measures import density, hazard, lst, moment, mttf, reliability, unreliability
+from symrel.analysis.typeset import latex
 from symrel.errors import ModelError, NoClosedForm, ParseError, SymrelError, SymrelWarning, TooLarge
+from symrel.examples.catalogue import example
 from symrel.formats.files import load
 from symrel.formula.formula import Formula
 from symrel.models.constraints import Fdep, Mutex, Seq
@@ -15,3 +18,42 @@ from symrel.pandora.parser import parse
 from symrel.parameters import s, t
 
 __version__ = "0.1.0"
+
+__all__ = [
+    "And",
+    "Erlang",
+    "Event",
+    "Exponential",
+    "FaultTree",
+    "Fdep",
+    "Formula",
+    "ModelError",
+    "Mutex",
+    "NoClosedForm",
+    "Or",
+    "Pand",
+    "ParseError",
+    "Por",
+    "Sand",
+    "Seq",
+    "Spare",
+    "SymrelError",
+    "SymrelWarning",
+    "TooLarge",
+    "Vote",
+    "density",
+    "events",
+    "example",
+    "explain",
+    "hazard",
+    "latex",
+    "load",
+    "lst",
+    "moment",
+    "mttf",
+    "parse",
+    "reliability",
+    "s",
+    "t",
+    "unreliability",
+]

@@ -1,6 +1,7 @@
 """A cap on algebraic work. It counts operations, not seconds, so results never depend on the machine."""
 
 from symrel import progress
+from symrel.algebra.graph import effort
 from symrel.errors import TooLarge
 
 QUICK = 300_000  # where another way to the answer exists
@@ -12,11 +13,12 @@ _REPORT_EVERY = 100_000
 class Budget:
     def __init__(self, limit: int) -> None:
         self.limit = limit
-        self.spent = 0
+        self.spent = effort.unbilled = 0
 
     def spend(self, operations: int) -> None:
         """Call this before the work, so that hopeless work is never begun."""
-        before, self.spent = self.spent, self.spent + operations
+        before, self.spent = self.spent, self.spent + operations + effort.unbilled
+        effort.unbilled = 0
         if self.spent > self.limit:
             raise TooLarge(
                 f"Writing this formula out takes more than {self.limit:,} operations. It still evaluates and "

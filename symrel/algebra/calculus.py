@@ -1,6 +1,7 @@
 """Substitution and differentiation on graphs."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from symrel.algebra import graph
 from symrel.algebra.functions import FUNCTIONS, call
@@ -14,7 +15,7 @@ def rebuild(node: Node, args: Sequence[Node]) -> Node:
     return construct(node.op, args, node.data)
 
 
-def construct(op: Op, args: Sequence[Node], data: object) -> Node:
+def construct(op: Op, args: Sequence[Node], data: Any) -> Node:
     match op, data:
         case Op.SUM, (constant, weights):
             return graph.add([constant, *map(graph.scale, args, weights)])

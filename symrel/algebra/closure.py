@@ -92,9 +92,10 @@ class _Closure:
 
     def _transform(self, f: Node, s: Scalar) -> Node:
         numeric = not f.symbolic and not isinstance(s, Node)
-        # On numbers, partial fractions merge equal rates, so paths get only the work of one pass.
-        allowance = min(self.limit, 2000 + 8 * sum(len(node.args) for node in graph.walk([f])))
-        paths = Laplace(Expansion(Budget(allowance), self.rates)) if numeric else self.paths
+        paths = self.paths
+        if numeric:  # partial fractions merge equal rates, so paths get only the work of one pass
+            allowance = min(self.limit, 2000 + 8 * sum(len(node.args) for node in graph.walk([f])))
+            paths = Laplace(Expansion(Budget(allowance), self.rates))
         try:
             by_paths = graph.lift(paths.at(f, s))
         except (TooLarge, ZeroDivisionError):

@@ -14,6 +14,7 @@ import enum
 import functools
 import hashlib
 import math
+import threading
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeAlias
@@ -22,6 +23,7 @@ from flint import fmpq
 
 PRIME = 0x6A09E667F3BCC908B2FB1366EA958B47  # 2 * PRIME + 1 is prime too, which `identity` relies on
 _HUGE = 10**15
+_SHORT = 12
 _FLATTEN_LIMIT = 32  # longer products stay whole inside other products, or chains would cost n²
 _ZERO, _ONE = fmpq(0), fmpq(1)
 
@@ -100,7 +102,18 @@ Operand: TypeAlias = Node | fmpq | int
 _nodes: weakref.WeakValueDictionary[tuple[Op, int, tuple[Node, ...]], Node] = weakref.WeakValueDictionary()
 
 
+class Effort(threading.local):
+    """Counts the work on long sums and products, which a count of operations would miss."""
+
+    unbilled = 0
+
+
+effort = Effort()
+
+
 def _intern(op: Op, args: tuple[Node, ...], data: Any, mark: int, size: int = 0) -> Node:
+    if len(args) > _SHORT:
+        effort.unbilled += len(args) - _SHORT
     key = (op, mark, args)
     node = _nodes.get(key)
     if node is None:
@@ -242,6 +255,10 @@ def is_polynomial(node: Node) -> bool:
     )
 
 
+def is_linear(node: Node) -> bool:
+    return not node.timed and all(term.op is Op.SYMBOL for term, _ in summands(node)[1])
+
+
 def _content(node: Node) -> fmpq:
     """The number to pull out of a sum used as a factor, so that a - b and 2b - 2a cancel."""
     constant, weights = node.data
@@ -252,6 +269,9 @@ def _content(node: Node) -> fmpq:
     content = abs(weights[0])
     for weight in weights[1:]:
         content = content.gcd(weight)
+    usual = sorted(map(abs, weights))[len(weights) // 2]
+    if is_linear(node) and 2 * sum(abs(weight) == usual for weight in weights) > len(weights):
+        content = usual  # a + b + c/2 is a sum of rates, and reads best as it is
     return -content if (constant or weights[0]) < 0 else content
 
 

@@ -123,10 +123,18 @@ def distributed(node: Node) -> Node:
 
 def shortest(node: Node) -> Node:
     """The factored form, unless it is longer. A sum of simple fractions keeps its terms on a draw."""
-    if node.op is not Op.SUM or len(node.args) + bool(node.data[0]) < 2:
+    if node.op is Op.PRODUCT:
+        if all(base.op is not Op.SUM or graph.is_polynomial(base) for base in node.args):
+            return node
+    elif node.op is not Op.SUM or len(node.args) + bool(node.data[0]) < 2:
         return node
     candidate = factored(node)
-    return candidate if candidate.size < node.size else node
+    # A plain product of rates over sums of rates is the textbook's form, even if it is a little longer.
+    terms = graph.summands(candidate)[1]
+    plain = len(terms) == 1 and all(
+        base.op is Op.SYMBOL for base, power in graph.factors(terms[0][0]) if power > 0
+    )
+    return candidate if candidate.size < node.size * (1.4 if plain else 1) else node
 
 
 def tidied(root: Node) -> Node:
@@ -138,4 +146,4 @@ def tidied(root: Node) -> Node:
     for node in order:
         new = rebuild(node, [done[arg] for arg in node.args])
         done[node] = new if new.timed or graph.is_polynomial(new) else shortest(new)
-    return min(done[root], root, key=lambda node: node.size)
+    return done[root] if done[root].size <= 1.4 * root.size else root

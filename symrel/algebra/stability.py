@@ -1,11 +1,11 @@
 """Rewrites 1 - xy as (1 - x) + x(1 - y), so that small probabilities are sums of positive terms."""
 
+from flint import fmpq
+
 from symrel.algebra import graph
 from symrel.algebra.calculus import rebuild
 from symrel.algebra.functions import call
 from symrel.algebra.graph import ONE, TIME, Node, Op
-
-_MAX_POWER = 64
 
 
 def stabilised(root: Node) -> Node:
@@ -27,14 +27,18 @@ def stabilised(root: Node) -> Node:
         return complements[base]
 
     def complement_of_product(node: Node) -> Node:
-        parts = [(done[base], complement(base)) for base, power in graph.factors(node) for _ in range(power)]
+        parts = []
+        for base, power in graph.factors(node):
+            square = done[base], complement(base)
+            for bit in range(power.bit_length()):
+                square = _both(square, square) if bit else square
+                parts += [square] * (power >> bit & 1)
         while len(parts) > 1:  # pairwise, which keeps the graph shallow and the rounding small
-            pairs = zip(parts[::2], parts[1::2], strict=False)
             odd = parts[-1:] if len(parts) % 2 else []
-            parts = [(x * y, not_x + x * not_y) for (x, not_x), (y, not_y) in pairs] + odd
+            parts = [*map(_both, parts[::2], parts[1::2]), *odd]
         return parts[0][1]
 
-    def weighted(constant: graph.Scalar, terms: list[tuple[Node, graph.Scalar]]) -> Node:
+    def weighted(constant: fmpq, terms: list[tuple[Node, fmpq]]) -> Node:
         taken = {term: weight for term, weight in terms if weight < 0 and term in ready}
         rest = constant + sum(taken.values())
         if not taken or rest < 0:
@@ -56,14 +60,24 @@ def stabilised(root: Node) -> Node:
             done[node] = weighted(constant, list(terms))
             continue
         done[node] = rebuild(node, [done[arg] for arg in node.args])
-        if node.op is Op.DECAY or (node.op is Op.CALL and node.data == "exp"):
-            ready.add(node)
-        elif node.op is Op.PRODUCT and all(
-            0 < power <= _MAX_POWER and (base in ready or _is_probability(base))
-            for base, power in graph.factors(node)
+        if (
+            node.op is Op.DECAY
+            or (node.op is Op.CALL and node.data == "exp")
+            or (
+                node.op is Op.PRODUCT
+                and all(
+                    power > 0 and (base in ready or _is_probability(base))
+                    for base, power in graph.factors(node)
+                )
+            )
         ):
             ready.add(node)
     return done[root]
+
+
+def _both(left: tuple[Node, Node], right: tuple[Node, Node]) -> tuple[Node, Node]:
+    """A product and its complement, from two factors and theirs."""
+    return left[0] * right[0], left[1] + left[0] * right[1]
 
 
 def _is_probability(node: Node) -> bool:

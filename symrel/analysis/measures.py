@@ -85,7 +85,7 @@ def mttf(model: Model, given_failure: bool = False) -> Formula:
     >>> sr.mttf(sr.parse("A<B"))
     MTTF = inf
     >>> sr.mttf(sr.parse("A<B"), given_failure=True)
-    MTTF_failed = 1/lambda_B + 1/(lambda_A + lambda_B)
+    MTTF_failed = (lambda_A + 2*lambda_B)/(lambda_B*(lambda_A + lambda_B))
     """
 
     def conditional(life: Distribution) -> Node:

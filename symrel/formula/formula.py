@@ -28,6 +28,7 @@ from symrel.formula import arguments, balls, equality, points, printing
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.labels import Label
 from symrel.formula.points import Condition
+from symrel.parameters import Parameter
 
 MAX_EXPRESSION_SIZE = 200_000
 MAX_EXPRESSION_DEPTH = 120
@@ -188,7 +189,7 @@ class Formula:
             return self
         return self._derived(leading_term(self._root), replace(self._context.label, relation="≈"))
 
-    def equals(self, other: Formula | parameters.Parameter) -> bool:
+    def equals(self, other: Formula | Parameter) -> bool:
         """Whether both are the same function. Symbols are matched by name."""
         if isinstance(other, Formula):
             node = other._root
@@ -207,7 +208,19 @@ class Formula:
         return printing.text(self._shown, self._context.label)
 
     def __repr__(self) -> str:
-        return printing.text(self._shown, self._context.label, brief=True)
+        return self._text(printing.BRIEF_LINES, "print shows all")
+
+    def _text(self, lines: int, advice: str) -> str:
+        return printing.text(self._shown, self._context.label, lines, advice)
+
+    def _short_text(self, lines: int) -> str | None:
+        """The text, if it has at most so many lines. A long formula is found out with little work."""
+        try:
+            form = close(self._root, 2000 * lines, readable=True)
+        except (TooLarge, NoClosedForm):
+            return None
+        text = printing.text(form, self._context.label) if len(graph.walk([form])) < 100 * lines else None
+        return text if text and len(text) <= 80 * lines else None
 
     def _repr_latex_(self) -> str | None:
         return printing.notebook(self._shown, self._context.label)
@@ -240,6 +253,12 @@ class Formula:
                 return close(self._root, 3 * QUICK, readable=True)
         except (TooLarge, NoClosedForm):
             return self._root
+
+    @property
+    def _divides_by_difference(self) -> bool:
+        products = (node for node in graph.walk([self._shown]) if node.op is Op.PRODUCT)
+        divisors = {base for node in products for base, power in graph.factors(node) if power < 0}
+        return any(graph.is_linear(base) and not graph.sign(base) for base in divisors)
 
     @functools.cached_property
     def _mentioned(self) -> frozenset[str]:

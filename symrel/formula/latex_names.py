@@ -41,7 +41,9 @@ _SPECIAL = {
     "°": r"$^\circ$",
     **{
         char: f"\\{name}{{}}"
-        for char, name in zip("ßæÆœŒøØłŁı", "ss ae AE oe OE o O l L i".split(), strict=True)
+        for char, name in zip(
+            "ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True
+        )
     },
 }
 
@@ -62,7 +64,7 @@ def _width(text: str) -> float:
 
 
 def _character(char: str) -> Box:
-    base, *accents = unicodedata.normalize("NFD", char)
+    base, *accents = list(unicodedata.normalize("NFD", char))
     if char in _SPECIAL:
         return Box(_SPECIAL[char], 7.8)
     if greek := _greek(char):

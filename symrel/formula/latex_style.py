@@ -5,18 +5,20 @@ from collections.abc import Sequence
 from symrel.formula import latex_names
 from symrel.formula.labels import Label
 from symrel.formula.latex_names import SCRIPT
-from symrel.formula.layout import Box, join
+from symrel.formula.layout import Box, Piece, join
 
 COLUMN = 229.0  # of the standard two-column article
 
 
 class LatexStyle:
     plus, minus, negative = Box(" + ", 12.3), Box(" - ", 12.3), Box("-", 7.8)
-    times, carry = Box(r"\,", 1.7), Box(r" \times ", 12.3)
+    times = Box(r"\,", 1.7)
     breaks_numbers = True
 
     def __init__(self, label: Label, width: float = COLUMN) -> None:
-        self.room = width - max(self.label(label).width, 30) - 14
+        left = self.label(label).width
+        self.label_apart = left > 0.3 * width  # on a line of its own
+        self.room = width - (30 if self.label_apart else max(left, 30)) - 14
 
     def digits(self, text: str) -> Box:
         mantissa, _, exponent = text.partition("e")
@@ -24,6 +26,9 @@ class LatexStyle:
             return Box(text, 5 * len(text))
         front = "" if mantissa == "1" else rf"{mantissa}{{\cdot}}"
         return Box(f"{front}10^{{{exponent}}}", 5 * len(mantissa) + 16 + 4 * len(exponent))
+
+    def onward(self, factor: Box) -> Piece:
+        return Piece(join([self.times, factor]), join([Box(r" \times ", 12.3), factor]))
 
     def symbol(self, name: str) -> Box:
         return latex_names.symbol(name)

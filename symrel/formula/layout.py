@@ -35,10 +35,10 @@ class Style(Protocol):
     minus: Box
     negative: Box
     times: Box  # between factors
-    carry: Box  # starts a line that goes on with a product
     breaks_numbers: bool
 
     def digits(self, text: str) -> Box: ...
+    def onward(self, factor: Box) -> "Piece": ...  # a later factor of a product that is broken over lines
     def symbol(self, name: str) -> Box: ...
     def infinity(self) -> Box: ...
     def group(self, box: Box) -> Box: ...
@@ -55,6 +55,7 @@ class Piece(NamedTuple):
 
     inline: Box
     opening: Box
+    breaks: bool = False  # a line must start here
 
 
 class Step(NamedTuple):
@@ -67,8 +68,8 @@ class Step(NamedTuple):
 def wrap(pieces: Sequence[Piece], room: float) -> list[Box]:
     lines = [[pieces[0].inline]]
     used = pieces[0].inline.width
-    for inline, opening in pieces[1:]:
-        if used + inline.width <= room:
+    for inline, opening, breaks in pieces[1:]:
+        if used + inline.width <= room and not breaks:
             lines[-1].append(inline)
             used += inline.width
         else:
@@ -108,7 +109,7 @@ class Layout:
         self._nesting: dict[Node, int] = {}
         self._counts: Counter[str] = Counter()
         self._taken = graph.symbol_names(root)
-        self._widest = style.room - style.carry.width - 2 * style.group(Box("", 0)).width
+        self._widest = style.room - style.plus.width - 2 * style.group(Box("", 0)).width
         order = graph.walk([root])
         for node in order:
             self._keys[node] = self._key(node)
@@ -119,6 +120,7 @@ class Layout:
         for node in graph.walk([root], lambda node: sorted(node.args, key=self._keys.__getitem__))[:-1]:
             self._place(node, uses[node], node in integrands, node in terms)
         self.result = self._pieces(root)
+        self.steps.sort(key=lambda step: not step.name.startswith(("N", "Lambda")))
 
     def _key(self, node: Node) -> tuple[Any, ...]:
         """Sorts by speed of decay, then by the power of t, then by size and by name."""
@@ -152,7 +154,7 @@ class Layout:
         self._boxes[node], self._nesting[node] = box, nesting
 
     def _name(self, node: Node | None, pieces: Sequence[Piece]) -> Box:
-        stem = "N" if node is None else "g" if node.timed else "Lambda" if graph.is_polynomial(node) else "c"
+        stem = "N" if node is None else "g" if node.timed else "Lambda" if graph.is_linear(node) else "c"
         while True:
             self._counts[stem] += 1
             name = f"{stem}_{self._counts[stem]}"
@@ -188,14 +190,16 @@ class Layout:
             box = self._atom(node)
             return [Piece(box, box)]
         pieces: list[Piece] = []
+        broken = False
         for term, weight in self._sorted_terms(node):
             first, *rest = self._term(term, abs(weight), whole=term is node)
             if pieces:
                 first = join([style.minus if weight < 0 else style.plus, first])
             elif weight < 0:
                 first = join([style.negative, first])
-            pieces.append(Piece(first, first))
-            pieces += [Piece(join([style.times, box]), join([style.carry, box])) for box in rest]
+            pieces.append(Piece(first, first, breaks=broken or bool(rest)))  # a broken term keeps its lines
+            pieces += map(style.onward, rest)
+            broken = bool(rest)
         return pieces
 
     def _integer(self, value: fmpz) -> Box:
@@ -218,16 +222,18 @@ class Layout:
         else:
             above, below = ([self._integer(part)] * (part != 1) for part in (weight.p, weight.q))
         divides = any(power < 0 for _, power in parts)
-        after = []
+        after: list[Box] = []
         for base, power in parts:
             trails = (
                 base.timed and (divides or base is not TIME) and not any(b.timed and p < 0 for b, p in parts)
             )
             side = below if power < 0 else after if trails and (divides or below) else above
             side.append(self._factor(base, abs(power)))
-        boxes = [*self._fractions(above, below), *after] or [style.digits("1")]
-        box = join(boxes, style.times)
-        return [box] if box.width + style.minus.width <= style.room else boxes
+        front = [style.fraction(join(above or [style.digits("1")], style.times), below)] if below else above
+        box = join([*front, *after] or [style.digits("1")], style.times)
+        if box.width + style.minus.width <= style.room:
+            return [box]
+        return [*self._fractions(above, below), *after]
 
     def _fractions(self, above: Sequence[Box], below: Sequence[Box]) -> list[Box]:
         style = self.style

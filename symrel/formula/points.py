@@ -47,7 +47,7 @@ class Points:
         arrays = {name: array for name, array in self.arrays.items() if name not in names}
         return Points(scalars, arrays, self.on_edge & bool(keep_edges or arrays.keys() - {"t"}))
 
-    def exact(self, index: int) -> dict[str, fmpq]:
+    def exact(self, index: int | np.integer) -> dict[str, fmpq]:
         return {**self.scalars, **{name: decimal(array[index]) for name, array in self.arrays.items()}}
 
     def bounded(self, part: slice) -> dict[str, floats.Bounded]:

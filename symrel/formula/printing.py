@@ -13,7 +13,7 @@ from symrel.formula.latex_style import LatexStyle
 from symrel.formula.layout import Box, Layout, Piece, Style, join, wrap
 from symrel.formula.text_style import TextStyle
 
-_BRIEF_LINES = 60
+BRIEF_LINES = 60
 _BRIEF_NODES = 20_000
 _NOTEBOOK_WIDTH = 560.0
 
@@ -26,11 +26,11 @@ def brief(node: Node) -> str:
     return shown if re.fullmatch(r"[\w.]{1,12}", shown) else ""
 
 
-def _too_long(root: Node, label: Label) -> str | None:
+def _too_long(root: Node, label: Label, advice: str = "") -> str | None:
     count = len(graph.walk([root]))
     if count <= _BRIEF_NODES:
         return None
-    return f"{TextStyle().label(label).text} = <a formula of {count:,} parts; print it to see them all>"
+    return f"{TextStyle().label(label).text} = <a formula of {count:,} parts; {advice}>"
 
 
 def _text_lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
@@ -38,8 +38,9 @@ def _text_lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
     return [left + first.text, *(" " * min(len(left) - 3, 12) + line.text for line in rest)]
 
 
-def text(root: Node, label: Label, *, brief: bool = False) -> str:
-    if brief and (notice := _too_long(root, label)):
+def text(root: Node, label: Label, limit: int | None = None, advice: str = "") -> str:
+    """Past `limit` lines the text is cut, and `advice` says how to see the rest."""
+    if limit and (notice := _too_long(root, label, advice)):
         return notice
     style = TextStyle()
     layout = Layout(root, style)
@@ -50,8 +51,8 @@ def text(root: Node, label: Label, *, brief: bool = False) -> str:
         lines.append("where")
     for step in layout.steps:
         lines += _text_lines(f"  {step.left.text} = ", step.pieces, style.room)
-    if brief and len(lines) > _BRIEF_LINES:
-        lines[_BRIEF_LINES:] = [f"  ... and {len(lines) - _BRIEF_LINES:,} more lines"]
+    if limit and len(lines) > limit:
+        lines[limit:] = [f"  ... and {len(lines) - limit:,} more lines; {advice}"]
     return "\n".join(lines)
 
 
@@ -62,7 +63,9 @@ def _latex_lines(left: Box, relation: str, pieces: Sequence[Piece], style: Style
 
 def _latex_blocks(root: Node, label: Label, style: LatexStyle) -> tuple[list[str], list[str]]:
     layout = Layout(root, style)
-    main = _latex_lines(style.label(label), label.relation.replace("≈", r"\approx"), layout.result, style)
+    left, relation = style.label(label), label.relation.replace("≈", r"\approx")
+    main = [f"& {left.text}"] if style.label_apart else []
+    main += _latex_lines(Box("", 0) if main else left, relation, layout.result, style)
     return main, [line for step in layout.steps for line in _latex_lines(step.left, "=", step.pieces, style)]
 
 
@@ -79,8 +82,8 @@ def notebook(root: Node, label: Label) -> str | None:
         return None
     main, steps = _latex_blocks(root, label, LatexStyle(label, _NOTEBOOK_WIDTH))
     lines = [*main, *([r"\text{where}\quad &"] if steps else []), *steps]
-    if len(lines) > _BRIEF_LINES:
-        lines[_BRIEF_LINES:] = [rf"& \text{{and {len(lines) - _BRIEF_LINES:,} more lines}}"]
+    if len(lines) > BRIEF_LINES:
+        lines[BRIEF_LINES:] = [rf"& \text{{and {len(lines) - BRIEF_LINES:,} more lines}}"]
     return "$\\displaystyle \\begin{aligned}" + " \\\\ ".join(lines) + "\\end{aligned}$"
 
 

@@ -144,7 +144,8 @@ def _run(order: Sequence[Node], times: np.ndarray, mesh: _Mesh | None, density: 
             return mesh.lag(done[f], float(done[node.args[1]][0]))
         if node.op is Op.AT:
             when = done[node.args[1]][0]
-            return tuple(part.reshape(np.shape(when)) for part in _values(f, np.ravel(when), density))
+            value, error = _values(f, np.ravel(when), density)
+            return value.reshape(np.shape(when)), error.reshape(np.shape(when))
         if node.op is Op.LIMIT:
             final = limits.limit(f, lambda: FullExpansion(Budget(THOROUGH), Rates()))
             return tuple(part[0] for part in _values(final, np.ones(1), density))

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from symrel.formula.labels import Label
-from symrel.formula.layout import Box, join
+from symrel.formula.layout import Box, Piece, join
 
 
 def _box(text: str) -> Box:
@@ -13,11 +13,15 @@ def _box(text: str) -> Box:
 
 class TextStyle:
     room: float = 78
-    plus, minus, negative, times, carry = map(_box, (" + ", " - ", "-", "*", " * "))
+    plus, minus, negative, times = map(_box, (" + ", " - ", "-", "*"))
     breaks_numbers = False
 
     def digits(self, text: str) -> Box:
         return _box(text)
+
+    def onward(self, factor: Box) -> Piece:
+        sign, text = ("/", factor.text[2:]) if factor.text.startswith("1/") else ("*", factor.text)
+        return Piece(_box(sign + text), _box(f"   {sign} {text}"))
 
     def symbol(self, name: str) -> Box:
         printable = "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)

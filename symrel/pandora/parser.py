@@ -157,7 +157,7 @@ class _Builder:
                 del entered[part]
                 body, inner = self.definitions[part], values.pop()
                 gate, inputs = (
-                    (type(inner), list(inner.inputs)) if hasattr(body, "children") else (Or, [inner])
+                    (_GATES[body.data], list(inner.inputs)) if hasattr(body, "children") else (Or, [inner])
                 )
                 values.append(self.named.setdefault(str(part), gate(*inputs, name=str(part))))
             else:

@@ -118,7 +118,7 @@ def _copy(root: Any, diagram: Diagram) -> int:
     stack = [root]
     while stack:
         function = stack[-1]
-        parts = () if function in numbers else function.cofactors()
+        parts: Sequence[Any] = () if function in numbers else function.cofactors()
         if missing := [part for part in parts if part not in numbers]:
             stack += missing
         elif stack.pop() not in numbers:

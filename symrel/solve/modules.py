@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
-from symrel.solve.network import STATIC, Kind, Unit, below
+from symrel.solve.network import STATIC, Kind, Unit, below, connected
 
 
 class Module(NamedTuple):
@@ -21,36 +21,45 @@ def split(top: Unit) -> list[Module]:
     modules = []
     for unit in below([top]):
         if unit in tops:
-            tops.remove(unit)
-            reached = below([unit], tops)
-            modules.append(
-                Module(unit, [u for u in reached if u not in tops], {u for u in reached if u in tops})
-            )
-            tops.add(unit)
+            groups = _group_related_inputs(_module(unit, tops))
+            tops.update(groups)
+            modules += [_module(part, tops) for part in (*groups, unit)]
     return modules
 
 
+def _module(top: Unit, tops: set[Unit]) -> Module:
+    tops.remove(top)
+    reached = below([top], tops)
+    module = Module(top, [unit for unit in reached if unit not in tops], tops.intersection(reached))
+    tops.add(top)
+    return module
+
+
 def _flatten(top: Unit) -> None:
-    """Merges an AND into the AND above it, and an OR into the OR, unless something else needs it."""
+    """Merges an AND into the AND above it, and an OR into the OR, unless that would lose a module."""
     order = below([top])
     uses = Counter([top, *(need for unit in order for need in unit.needs)])
+    uses.update(unit.head for unit in order if unit.head)
+    tops, private = _find(top)
+    loose = set()
     for unit in order:
         if unit.kind is Kind.VOTE and unit.threshold in (1, len(unit.inputs)):
             unit.kind = Kind.OR if unit.threshold == 1 else Kind.AND
         elif len(unit.inputs) == 1 and unit.kind in (Kind.PAND, Kind.POR, Kind.SAND):
             unit.kind = Kind.OR
-    uses.update(unit.head for unit in order if unit.head)
+        if (
+            unit.kind in (Kind.AND, Kind.OR)
+            and uses[unit] == 1
+            and (unit not in tops or private.issuperset(unit.inputs))
+        ):
+            loose.add(unit)
     merged = set()
     for unit in sorted(order, key=lambda unit: -unit.rank):
         if unit.kind in (Kind.AND, Kind.OR) and unit not in merged:
             inputs, stack = [], unit.inputs[::-1]
             while stack:
                 child = stack.pop()
-                if (
-                    uses[child] == 1
-                    and child.kind in (Kind.AND, Kind.OR)
-                    and (child.kind is unit.kind or len(child.inputs) == 1)
-                ):
+                if child in loose and (child.kind is unit.kind or len(child.inputs) == 1):
                     merged.add(child)
                     stack += child.inputs[::-1]
                 else:
@@ -79,10 +88,8 @@ def _find(top: Unit) -> tuple[set[Unit], set[Unit]]:
             stack.append((need, iter(need.needs)))
     earliest: dict[Unit, int] = {}
     latest: dict[Unit, int] = {}
-    at_start, in_turn = (
-        set(),
-        set(),
-    )  # with an event below that fails at time 0; that may fail in a later step
+    at_start: set[Unit] = set()  # with an event below that fails at time 0
+    in_turn: set[Unit] = set()  # with an event below that may fail a step later than its cause
     for unit in left:
         earliest[unit] = min(
             [first[unit], *(first[n] for n in unit.needs), *(earliest[c] for c in children[unit])]
@@ -117,3 +124,21 @@ def _group_private_inputs(gate: Unit, tops: set[Unit], private: set[Unit]) -> No
         group = Unit(gate.kind, None, own, rank=max(child.rank for child in own))
         gate.inputs = [group if c is own[0] else c for c in gate.inputs if c is own[0] or c not in private]
         tops.add(group)
+
+
+def _group_related_inputs(module: Module) -> list[Unit]:
+    """Puts each set of the top's inputs that share something under a gate of its own. Returns those gates."""
+    top = module.top
+    if top.kind not in (Kind.AND, Kind.OR) or len(module.inside) == 1:
+        return []
+    part_of = connected((unit, need) for unit in module.inside if unit is not top for need in unit.needs)
+    groups: dict[Unit, list[Unit]] = {}
+    for child in top.inputs:
+        groups.setdefault(part_of.get(child, [child])[0], []).append(child)
+    if top in part_of or len(groups) == 1:
+        return []
+    top.inputs = [
+        own[0] if len(own) == 1 and own[0] not in part_of else Unit(top.kind, None, own, rank=top.rank)
+        for own in groups.values()
+    ]
+    return [child for child in top.inputs if child not in module.leaves]

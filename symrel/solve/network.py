@@ -85,6 +85,19 @@ def below(
     return order[:-1]
 
 
+def connected(links: Iterable[tuple[Unit, Unit]]) -> dict[Unit, list[Unit]]:
+    """For each linked unit, all that links join it to, by rank."""
+    part_of: dict[Unit, list[Unit]] = {}
+    for pair in links:
+        small, large = sorted((part_of.setdefault(unit, [unit]) for unit in pair), key=len)
+        if small is not large:
+            large += small
+            part_of.update(dict.fromkeys(small, large))
+    for part in {id(part): part for part in part_of.values()}.values():
+        part.sort(key=lambda unit: unit.rank)
+    return part_of
+
+
 class Network:
     def __init__(self, tree: FaultTree) -> None:
         self._tree = tree

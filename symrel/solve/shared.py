@@ -16,7 +16,7 @@ from symrel.solve.chain import Chain
 from symrel.solve.diagram import FALSE, TRUE, Crown, Diagram, build
 from symrel.solve.machine import Machine, bits
 from symrel.solve.modules import Module
-from symrel.solve.network import STATIC, Kind, Unit, below
+from symrel.solve.network import STATIC, Kind, Unit, below, connected
 from symrel.solve.rules import Distribution
 
 
@@ -30,7 +30,7 @@ class Shared(NamedTuple):
 def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
     leaves = {leaf: solved[leaf] for leaf in module.leaves}
     cores = _cores(module)
-    stop = module.leaves | {unit for unit in cores if unit.kind not in STATIC}
+    stop = module.leaves | {unit for unit in cores if unit.kind not in (*STATIC, Kind.DEPENDENCY)}
     reached = below([module.top], stop)
     gates = [unit for unit in reached if unit not in stop and unit.needs]
     blocks: dict[Unit, list[Unit]] = defaultdict(list)
@@ -48,7 +48,7 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
     # From the top down, find where each block is entered and left. Then sum from the bottom up.
     entered: dict[int, dict[int, None]] = defaultdict(dict, {diagram.levels[root]: {root: None}})
     exits: dict[int, Mapping[int, tuple[Node, Node]]] = {}
-    states, warnings = 0, []
+    states, warnings = 0, list[str]()
     for block in blocks.values():
         entries = [node for unit in block for node in entered.pop(levels[unit], ())]
         if entries and block[0] in cores:
@@ -87,29 +87,17 @@ def _cores(module: Module) -> dict[Unit, list[Unit]]:
         for u in module.inside
         if u.kind not in (*STATIC, Kind.EVENT, Kind.DEPENDENCY) or u.restrictions or u.head
     ]
-    links: dict[Unit, list[Unit]] = defaultdict(list)
+    links = [(unit, unit) for unit in stack]
     entered = set(stack)
     while stack:
         unit = stack.pop()
         sharing_a_coin = [d for d in unit.dependents if d in inside and unit.chance is not ONE]
-        links[unit] += []
         for other in [*unit.needs, *sharing_a_coin]:
-            links[unit].append(other)
-            links[other].append(unit)
+            links.append((unit, other))
             if other in inside and other not in entered:
                 entered.add(other)
                 stack.append(other)
-    cores: dict[Unit, list[Unit]] = {}
-    for start in links:
-        if start not in cores:
-            cores[start] = core = [start]
-            for unit in core:
-                for other in links[unit]:
-                    if other not in cores:
-                        cores[other] = core
-                        core.append(other)
-            core.sort(key=lambda unit: unit.rank)
-    return cores
+    return connected(links)
 
 
 class _Goals:
@@ -137,7 +125,7 @@ class _Goals:
         while stack:
             node = stack[-1]
             bit = self._bits.get(diagram.levels[node], 0)
-            parts = (diagram.highs[node], diagram.lows[node]) if bit else ()
+            parts = [diagram.highs[node], diagram.lows[node]] if bit else []
             if missing := [part for part in parts if part not in known]:
                 stack += missing
             else:

@@ -22,7 +22,7 @@ class Solved(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=8)
 def solve(tree: FaultTree) -> tuple[Distribution, tuple[str, ...]]:
     """The distribution of the top, and the warnings for the user."""
     network = Network(tree)

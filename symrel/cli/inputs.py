@@ -1,0 +1,82 @@
+"""Reads the arguments that the commands share."""
+
+import difflib
+import os
+import re
+from collections.abc import Sequence
+from typing import Annotated
+
+import sympy
+import typer
+
+from symrel import parameters
+from symrel.errors import ModelError, quoted
+from symrel.examples.catalogue import EXAMPLES, example
+from symrel.formats.files import load
+from symrel.models.base import Model
+from symrel.pandora.parser import parse
+
+ModelArgument = Annotated[
+    str,
+    typer.Argument(
+        metavar="MODEL", help="A file, an example's name or a Pandora expression.", show_default=False
+    ),
+]
+Times = Annotated[list[str] | None, typer.Option("--time", "-t", metavar="T ...", help="Mission times.")]
+Settings = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="NAME=VALUE", help="A number or an expression for a parameter. Repeatable."
+    ),
+]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+
+_FILE_LIKE = re.compile(
+    r'[^"]*([/\\][^"]*|\.(dft|galileo|pandora|proof|txt|toml|xml|json|csv))', re.IGNORECASE
+)
+
+
+def is_file(text: str) -> bool:
+    """Whether an argument is meant as a path, even if nothing is there."""
+    return os.path.isfile(text) or bool(_FILE_LIKE.fullmatch(text))
+
+
+def model_from(text: str, symbolic: bool = False) -> Model:
+    if is_file(text):
+        return load(text, symbolic)
+    if ("_" in text and difflib.get_close_matches(text.lower(), EXAMPLES, cutoff=0.8)) or text in EXAMPLES:
+        return example(text)
+    return parse(text)
+
+
+def times_from(texts: Sequence[str] | None) -> list[sympy.Expr]:
+    times = [parameters.nonnegative(text, "A time") for text in texts or ()]
+    for time in times:
+        if not time.is_number or time > 1e308:
+            raise ModelError(f"A time must be a number of at most 1e308, not {quoted(time)}.")
+    return times
+
+
+def settings_from(texts: Sequence[str] | None) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for text in texts or ():
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or not value:
+            raise ModelError(f"--set takes NAME=VALUE, not {quoted(text)}.")
+        if name in parameters.RESERVED:
+            raise ModelError(
+                f"--set is for parameters, but {name} is {parameters.RESERVED[name]}. Use --time."
+            )
+        if settings.setdefault(name, value) != value:
+            raise ModelError(f"--set gives {name} two values.")
+    return settings
+
+
+def spread_times(arguments: Sequence[str]) -> list[str]:
+    """Turns `--time 1 10` into `--time 1 --time 10`."""
+    spread: list[str] = []
+    for argument in arguments:
+        if spread[-2:-1] in (["--time"], ["-t"]) and re.fullmatch(r"-?[0-9.,]+([eE][-+]?[0-9]+)?", argument):
+            spread.append("--time")
+        spread.append(argument)
+    return spread

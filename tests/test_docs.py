@@ -1,0 +1,27 @@
+"""Runs the commands that the docs show. Their Python examples run as doctests."""
+
+import doctest
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+SHOWN = [
+    pytest.param(found[1], found[2], id=f"{page.name}: {found[1]}")
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    for found in re.finditer(
+        r"^\$ symrel (.*)\n((?:(?!\$ |```).*\n)*)", page.read_text(encoding="utf-8"), re.MULTILINE
+    )
+]
+
+
+@pytest.mark.parametrize(("arguments", "expected"), SHOWN)
+def test_shown_commands(command, monkeypatch, arguments, expected):
+    monkeypatch.chdir(ROOT)
+    result = command(*shlex.split(arguments))
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    assert doctest.OutputChecker().check_output(expected, result.out + result.err, flags), (
+        result.out + result.err
+    )

@@ -1,0 +1,106 @@
+import json
+import math
+import signal
+import subprocess
+import sys
+
+import pytest
+from support import close, run
+
+
+@pytest.fixture
+def pair(tmp_path):
+    path = tmp_path / "pair.dft"
+    path.write_text("toplevel T; T or A B; A lambda=0.5; B lambda=1.5;")
+    return path
+
+
+def test_an_example(command):
+    result = command("solve", "cardiac_assist", "--time", "100000")
+    assert (result.code, result.out[:7]) == (0, "F(t) = ")
+    assert "F(100000) = 0.363500847377" in result.out
+
+
+def test_symbolic(command, pair):
+    assert command("solve", pair, "--time", 1, "--symbolic").out.split("\n\n") == [
+        "F(t) = 1 - exp(-(lambda_A + lambda_B)*t)",
+        "MTTF = 1/(lambda_A + lambda_B)",
+        "F(1) = 0.864664716763\nMTTF = 0.5\n",
+    ]
+
+
+def test_json_with_several_times(command, pair):
+    result = json.loads(
+        command("solve", "--time", 0, 1, "--time", 2, pair, "--json", "--set", "lambda_B=0.5").out
+    )
+    assert result == {
+        "times": [0, 1, 2],
+        "unreliability": close([0, 1 - 1 / math.e, 1 - math.exp(-2)]),
+        "mttf": 1,
+    }
+
+
+def test_an_infinite_mean_in_json(command):
+    assert json.loads(command("solve", "A<B", "--json").out)["mttf"] == "inf"
+
+
+def test_a_setting_can_be_an_expression(command):
+    assert "MTTF = 1/(3*lambda_B)" in command("solve", "A + B", "--set", "lambda_A=2*lambda_B").out
+
+
+def test_latex(command, pair):
+    assert (
+        r"\frac{1}{\lambda_{\mathrm{A}} + \lambda_{\mathrm{B}}}"
+        in command("solve", pair, "--symbolic", "--latex").out
+    )
+
+
+def test_warnings_go_to_standard_error(command, tmp_path):
+    (tmp_path / "w.dft").write_text("toplevel T; T wsp A B; A lambda=1; B lambda=1;")
+    result = command("solve", tmp_path / "w.dft", "--json")
+    assert json.loads(result.out)["mttf"] == 1.5
+    assert result.err.count("warning: No dormancy") == 1
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["missing.dft"], "missing.dft: cannot be read"),
+        (["cardiac_asist"], "Did you mean 'cardiac_assist'"),
+        (["A +"], "column 4"),
+        (["A", "--time", "-1"], "cannot be negative"),
+        (["A", "--time", "soon"], "must be a number"),
+        (["A", "--time", "1"], "needs a value for lambda_A"),
+        (["A", "--set", "lambda_A"], "NAME=VALUE"),
+        (["A", "--set", "lamda_A=1"], "Did you mean 'lambda_A'"),
+        (["A", "--set", "lambda_A=-1"], "cannot be negative"),
+        (["A", "--nonsense"], "No such option"),
+    ],
+)
+def test_bad_input(command, arguments, message):
+    result = command("solve", *arguments)
+    assert (result.code, result.out) == (2, "")
+    assert message in result.err
+
+
+def test_a_terminal_that_lacks_a_letter():
+    result = run("solve", "泵", env={"PYTHONIOENCODING": "ascii"})
+    assert (result.returncode, result.stdout.splitlines()[0]) == (0, r"F(t) = 1 - exp(-lambda_\u6cf5*t)")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+def test_long_work_shows_progress_and_stops(tmp_path):
+    names = " ".join(f"E{n}" for n in range(40))
+    events = "".join(f"E{n} lambda={n + 1};" for n in range(40))
+    (tmp_path / "hard.dft").write_text(f"toplevel T; T pand U V; U vot20 {names}; V vot30 {names}; {events}")
+    arguments = [sys.executable, "-m", "symrel", "solve", tmp_path / "hard.dft"]
+    with subprocess.Popen(
+        arguments,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        assert "Ctrl-C stops" in process.stderr.readline()
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read().splitlines()[-1] == "Stopped."
+    assert process.returncode == 130
