@@ -102,11 +102,11 @@ def slope(root: Node) -> Node:
     return slopes[root]
 
 
-def logarithmic_slope(root: Node) -> Node:
-    """f'/f, as a sum over the factors of f."""
+def decay_rate(root: Node) -> Node:
+    """-f'/f, as a sum over the factors of f."""
     constant, terms = graph.summands(root)
     parts = graph.factors(terms[0][0]) if len(terms) == 1 and not constant else [(root, 1)]
-    return graph.add([slope(base) / base * power for base, power in parts])
+    return graph.add([slope(base) * -power / base for base, power in parts])
 
 
 def derivative(root: Node, name: str) -> Node:

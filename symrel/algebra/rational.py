@@ -1,5 +1,6 @@
 """Tidies small rational functions with FLINT. Large ones stay as they are: a graph is their short form."""
 
+import contextlib
 from collections import Counter
 from typing import TypeAlias
 
@@ -114,11 +115,10 @@ def distributed(node: Node) -> Node:
     if node.size > _MAX_SIZE or graph.is_polynomial(node):
         return node
     ring = _Ring(node)
-    try:
+    with contextlib.suppress(_TooManyTerms):
         numerator, denominator = ring.fraction()
-    except _TooManyTerms:
-        return node
-    return node if denominator else ring.node(numerator)
+        return node if denominator else ring.node(numerator)
+    return node
 
 
 def shortest(node: Node) -> Node:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from symrel import parameters
 from symrel.algebra import graph
-from symrel.algebra.calculus import logarithmic_slope
+from symrel.algebra.calculus import decay_rate
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import TIME, ZERO, Node, S
 from symrel.errors import ModelError, TooLarge, warn
@@ -61,7 +61,7 @@ def hazard(model: Model) -> Formula:
     def root(life: Distribution) -> Node:
         if life.working is ZERO:
             raise ModelError("The model has surely failed at time 0, so it has no hazard rate.")
-        return -logarithmic_slope(life.working)
+        return decay_rate(life.working)
 
     return _measure(model, Label("h", "t"), root)
 

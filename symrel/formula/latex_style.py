@@ -7,6 +7,7 @@ from symrel.formula.labels import Label
 from symrel.formula.latex_names import SCRIPT
 from symrel.formula.layout import Box, Piece, join
 
+_PARENTHESES = ((r"\left(", r"\right)", 17), (r"\bigl(", r"\bigr)", 9.2), ("(", ")", 7.8))
 COLUMN = 229.0  # of the standard two-column article
 
 
@@ -91,11 +92,14 @@ class LatexStyle:
 
 def _bare(box: Box) -> Box:
     """Without parentheses round the whole, which a fraction bar makes needless."""
-    if not box.text.startswith("(") or r"\textrm" in box.text:
+    opening, closing, width = next(
+        (pair for pair in _PARENTHESES if box.text.startswith(pair[0])), ("", "", 0)
+    )
+    if not opening or r"\textrm" in box.text:
         return box
     depth = 0
-    for index, char in enumerate(box.text):
+    for index, char in enumerate(box.text[len(opening) - 1 :], len(opening) - 1):
         depth += (char == "(") - (char == ")")
         if depth == 0 and index < len(box.text) - 1:
             return box
-    return Box(box.text[1:-1], box.width - 7.8)
+    return Box(box.text[len(opening) : -len(closing)], box.width - width)
