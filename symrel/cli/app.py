@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import symrel
-from symrel.cli import inputs, solve
+from symrel.cli import inputs, pandora, solve
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +16,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(solve.solve)
+for command in (solve.solve, pandora.prove, pandora.table, pandora.cuts):
+    app.command()(command)
 
 
 def _version(wanted: bool) -> None:

@@ -47,7 +47,7 @@ class PlainChain:
         starts = [(numbered(state), chance) for state, chance in semantics.start()]
         rows, columns, rates = [], [], []
         for source, state in enumerate(states):
-            for after, rate in semantics.moves(state) if source else ():
+            for _, after, rate in semantics.moves(state) if source else ():
                 rows += [source, source]
                 columns += [numbered(after), source]
                 rates += [rate, -rate]

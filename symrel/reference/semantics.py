@@ -89,8 +89,8 @@ class Semantics:
             stack += [child for child in self.inputs[n] if child not in found]
         return found
 
-    def moves(self, state: State) -> Iterator[tuple[State, Any]]:
-        """Each next state with its rate."""
+    def moves(self, state: State) -> Iterator[tuple[Event, State, Any]]:
+        """Each event that can move, with the next state and the rate."""
         for n, event in enumerate(self.elements):
             if (
                 not isinstance(event, Event)
@@ -102,10 +102,11 @@ class Semantics:
             slowing = 1 if n in state.awake or event.dormancy is None else event.dormancy
             rate = self.number(event.lifetime.rate * slowing)  # type: ignore[attr-defined]
             if rate and state.detail[n] + 1 < getattr(event.lifetime, "phases", 1):
-                yield state._replace(detail=_with(state.detail, n, state.detail[n] + 1)), rate
+                yield event, state._replace(detail=_with(state.detail, n, state.detail[n] + 1)), rate
             elif rate:
                 yield from (
-                    (after, rate * chance) for after, chance in self._settled(self._step(state, {n}) or [])
+                    (event, after, rate * chance)
+                    for after, chance in self._settled(self._step(state, {n}) or [])
                 )
 
     def _settled(self, outcomes: Sequence[tuple[State, Any]]) -> Iterator[tuple[State, Any]]:

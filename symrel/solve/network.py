@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import enum
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 from symrel.algebra.convert import from_sympy
@@ -68,7 +68,9 @@ class Unit:
 
 
 def below(
-    roots: Iterable[Unit], stop: Sequence[Unit] | set[Unit] = (), *, inputs_only: bool = False
+    roots: Iterable[Unit],
+    stop: Collection[Unit] = (),
+    parts: Callable[[Unit], list[Unit]] = lambda unit: unit.needs,
 ) -> list[Unit]:
     """The units that the roots need, themselves included, needs first. Units in `stop` are not entered."""
     order: list[Unit] = []
@@ -78,7 +80,7 @@ def below(
         for unit in stack[-1][1]:
             if unit not in seen:
                 seen.add(unit)
-                stack.append((unit, iter(() if unit in stop else unit.inputs if inputs_only else unit.needs)))
+                stack.append((unit, iter(() if unit in stop else parts(unit))))
                 break
         else:
             order.append(stack.pop()[0])
@@ -158,7 +160,7 @@ class Network:
 
     def _add_restriction(self, unit: Unit) -> None:
         blocked = unit.inputs[1:] if unit.kind is Kind.SEQ or len(unit.inputs) == 1 else unit.inputs
-        for part in below(blocked, inputs_only=True):
+        for part in below(blocked, parts=lambda part: part.inputs):
             if part.kind is Kind.EVENT:
                 part.restrictions.append(unit)
 

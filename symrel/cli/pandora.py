@@ -1,0 +1,124 @@
+"""`symrel prove`, `symrel table` and `symrel cuts`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from symrel.analysis import temporal
+from symrel.cli import inputs
+from symrel.cli.terminal import REFUTED, working
+from symrel.errors import ModelError, TooLarge
+from symrel.pandora import chains, orders, terms
+from symrel.pandora import table as tables
+from symrel.pandora.catalogue import laws
+from symrel.pandora.parser import Source, normalised
+
+NoTies = Annotated[
+    bool, typer.Option("--no-ties", help="Assume that no two basic events occur at one instant.")
+]
+
+
+def prove(
+    claim: Annotated[
+        str,
+        typer.Argument(
+            metavar="CLAIM", help="'LEFT <=> RIGHT', 'LEFT => RIGHT', a derivation file, or a folder of them."
+        ),
+    ],
+    no_ties: NoTies = False,
+    never: Annotated[
+        list[str] | None, typer.Option(metavar="EXPRESSION", help="Assume that this never occurs.")
+    ] = None,
+    own_laws: Annotated[str | None, typer.Option("--laws", metavar="FILE", help="Laws of your own.")] = None,
+    as_json: inputs.Json = False,
+) -> None:
+    """Prove or refute a claim, or check derivations step by step."""
+    with working():
+        catalogue = temporal.load_laws(own_laws) if own_laws else laws
+        related = chains.has_relation(claim)
+        sources: list[str | Path] = [claim]
+        if not related and claim and Path(claim[:250]).is_dir():
+            sources = [
+                path for path in sorted(Path(claim).rglob("*")) if path.suffix.lower() in (".proof", ".txt")
+            ]
+            if not sources:
+                raise ModelError(f"The folder {claim} has no .proof or .txt file.")
+        elif not related and inputs.is_file(claim):
+            sources = [Path(claim)]
+        if sources == [claim] and _is_one_claim(claim):
+            verdict = temporal.prove(claim, no_ties=no_ties, never=never or ())
+            fields = {
+                "holds": verdict.holds,
+                "method": verdict.method,
+                "counterexample": verdict.counterexample,
+            }
+            output = str(verdict)
+        elif no_ties or never:
+            raise ModelError("A derivation states its own assumptions, as in the line: assume no ties")
+        else:
+            checks = [temporal.check_derivation(source, catalogue) for source in sources]
+            first = next((check for check in checks if not check), checks[0])
+            fields = {name: getattr(first, name) for name in ("holds", "problem", "line", "counterexample")}
+            output = "\n".join(map(str, checks))
+    print(json.dumps({**fields, "message": output}, indent=2) if as_json else output)
+    if not fields["holds"]:
+        raise typer.Exit(REFUTED)
+
+
+def _is_one_claim(text: str) -> bool:
+    steps = [step for chain in chains.read_chains(Source(normalised(text))) for step in chain.steps]
+    return len(steps) == 1 and not steps[0].laws and steps[0].relation != chains.DIFFERENT
+
+
+def table(
+    models: Annotated[
+        list[str], typer.Argument(metavar="MODEL ...", help="Models, expressions, or one claim.")
+    ],
+    no_ties: NoTies = False,
+    as_json: inputs.Json = False,
+) -> None:
+    """Print the temporal truth table."""
+    with working():
+        trees: list[temporal.TreeOrText] = []
+        for text in models:
+            if chains.has_relation(text):
+                found = chains.read_chains(Source(normalised(text)))
+                trees += [
+                    side.text()
+                    for chain in found
+                    for side in (chain.start, *(step.term for step in chain.steps))
+                ]
+            else:
+                trees.append(inputs.model_from(text))
+        logics = [temporal.logic_of(tree) for tree in trees]
+        count = len(terms.names(*(logic.term for logic in logics)))
+        ties = not no_ties and not any(logic.no_ties for logic in logics)
+        if count > tables.MAX_EVENTS or orders.row_count(count, ties) > tables.MAX_PRINTED:
+            raise TooLarge(
+                f"The table of {count} events has {tables.rows_text(count, ties)}, and at most "
+                f"{tables.MAX_PRINTED:,} are shown. Try symrel prove or symrel cuts."
+            )
+        result = temporal.truth_table(*trees, no_ties=no_ties)
+    print(json.dumps({"columns": result.columns, "rows": list(result)}) if as_json else result)
+
+
+def cuts(
+    model: inputs.ModelArgument,
+    max_order: Annotated[
+        int | None, typer.Option(metavar="N", help="Only sequences of at most N events.")
+    ] = None,
+    drop_impossible: Annotated[
+        bool, typer.Option("--drop-impossible", help="Leave out sequences of probability zero.")
+    ] = False,
+    as_json: inputs.Json = False,
+) -> None:
+    """Print the minimal cut sequences, one to a line."""
+    with working():
+        found = temporal.cut_sequences(inputs.model_from(model), max_order, drop_impossible=drop_impossible)
+    print(
+        json.dumps({"cut_sequences": list(map(str, found))}, indent=2)
+        if as_json
+        else str(found) or "No cut sequences"
+    )

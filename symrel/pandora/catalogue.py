@@ -1,0 +1,127 @@
+"""Named laws, and tempting claims that are not laws."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from importlib import resources
+
+from symrel.errors import ModelError, quoted, suggestion
+from symrel.pandora import terms
+from symrel.pandora.chains import DIFFERENT, IMPLIES, SAME, Chain, read_chains
+from symrel.pandora.parser import Source
+from symrel.pandora.prover import decide
+from symrel.pandora.terms import EVENT, TRUE, Term
+
+
+@dataclass(frozen=True, repr=False)
+class Law:
+    """`left` and `right` are Pandora text. For a non-law, `holds` is False."""
+
+    name: str
+    family: str
+    holds: bool
+    _sides: tuple[Term, Term] = field(compare=False)
+
+    @property
+    def left(self) -> str:
+        return str(self._sides[0])
+
+    @property
+    def right(self) -> str:
+        return str(self._sides[1])
+
+    def __repr__(self) -> str:
+        return f"{self.name}: {self.left} {SAME if self.holds else DIFFERENT} {self.right}"
+
+    @functools.cached_property
+    def _rules(self) -> list[tuple[Term, Term]]:
+        """The directions in which matching finds both the place and every variable."""
+        directions = (self._sides, self._sides[::-1])
+        return [
+            (a, b)
+            for a, b in directions
+            if a.op != EVENT and a.args and set(terms.names(b)) <= set(terms.names(a))
+        ]
+
+
+def law_of(chain: Chain) -> Law | None:
+    """What a named chain says of its two ends, if that is an equivalence or its denial."""
+    relations = [step.relation for step in chain.steps]
+    if not chain.name or any(chain.assumptions) or IMPLIES in relations or relations.count(DIFFERENT) > 1:
+        return None
+    return Law(chain.name, chain.family, DIFFERENT not in relations, (chain.start, chain.steps[-1].term))
+
+
+def holds_for_constants(law: Law) -> bool:
+    """A true law takes any expression for a variable, unless it relies on events being later than TRUE."""
+    if TRUE not in terms.walk(law._sides):
+        return True
+    names = terms.names(*law._sides)
+    choices = itertools.product(*(((name, terms.event(name)), (name, TRUE)) for name in names))
+    return all(decide(*(terms.substitute(side, dict(choice)) for side in law._sides)) for choice in choices)  # type: ignore[arg-type]
+
+
+class Laws:
+    """A sequence of laws that also takes a name as its index. `non_laws` are the claims that fail."""
+
+    def __init__(self, entries: Callable[[], dict[str, Law]]) -> None:
+        self._entries = functools.cache(entries)
+
+    def __iter__(self) -> Iterator[Law]:
+        return (law for law in self._entries().values() if law.holds)
+
+    def __len__(self) -> int:
+        return sum(1 for _ in self)
+
+    def __contains__(self, name: object) -> bool:
+        return any(name in (law, law.name) for law in self)
+
+    def __getitem__(self, name: str | int) -> Law:
+        if not isinstance(name, str):
+            return list(self)[name]
+        key = name.lower().replace("-", "_").replace(" ", "_")
+        found = self._entries().get(name) or self._entries().get(key)
+        if found is None:
+            raise ModelError(f"There is no law {quoted(name)}.{suggestion(key, self._entries())}")
+        return found
+
+    @property
+    def non_laws(self) -> tuple[Law, ...]:
+        return tuple(law for law in self._entries().values() if not law.holds)
+
+    def __repr__(self) -> str:
+        families = itertools.groupby(self._entries().values(), lambda law: law.family)
+        return "\n\n".join(
+            "\n".join([f"[{family}]"] * bool(family) + list(map(str, laws))) for family, laws in families
+        )
+
+    def _with(self, *laws: Law) -> Laws:
+        return Laws(lambda: self._entries() | {law.name: law for law in laws})
+
+    def _extended(self, source: Source) -> Laws:
+        """With the laws of a text too, each of which is proved or refuted first."""
+        added: dict[str, Law] = {}
+        for chain in read_chains(source):
+            law = law_of(chain)
+            if law is None:
+                raise source.error(chain.position, "a law reads NAME: LEFT <=> RIGHT, with no assumptions.")
+            if (added.get(law.name) or self._entries().get(law.name, law))._sides != law._sides:
+                raise source.error(chain.position, f"another law has the name {quoted(law.name)}.")
+            verdict = decide(*law._sides)
+            if verdict.holds != law.holds:
+                raise source.error(chain.position, f"{quoted(law.name)} is not as stated. {verdict}")
+            if law.holds and not holds_for_constants(law):
+                raise source.error(chain.position, f"{quoted(law.name)} fails with TRUE for a variable.")
+            added[law.name] = law
+        return self._with(*added.values())
+
+
+def _shipped() -> dict[str, Law]:
+    text = resources.files(__package__).joinpath("laws.txt").read_text(encoding="utf-8")
+    return {law.name: law for law in map(law_of, read_chains(Source(text, "laws.txt"))) if law}
+
+
+laws = Laws(_shipped)
