@@ -128,3 +128,7 @@ def test_dynamic_trees_agree_with_their_steps_on_every_order_that_can_happen(blo
             ]
         checked += 1
     assert checked > 5
+
+
+def test_a_wide_pand_needs_one_sequence_for_each_last_event():
+    assert len(sr.cut_sequences("(A.B.C.D)<((E.F.G.H)<(I.J.K.L))")) == 4

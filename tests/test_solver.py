@@ -8,8 +8,9 @@ from random_trees import random_tree
 from support import close, symbols, unit_events
 
 import symrel as sr
+from symrel import decision
 from symrel.reference.chain import PlainChain
-from symrel.solve import chain, diagram
+from symrel.solve import chain
 
 a, b, c, d, p = symbols("a b c d p")
 
@@ -174,6 +175,6 @@ def test_too_many_states(monkeypatch):
 
 
 def test_too_large_a_diagram(monkeypatch):
-    monkeypatch.setattr(diagram, "MAX_NODES", 5)
+    monkeypatch.setattr(decision, "MAX_NODES", 5)
     with pytest.raises(sr.TooLarge, match=r"more than 5 nodes\. Try"):
         sr.unreliability(sr.parse("A.B + B.C + C.D + D.E + E.A"))

@@ -1,105 +1,130 @@
-"""Minimal cut sequences. Independent parts are combined as sets, and only temporal parts go to the solver."""
+"""Minimal cut sequences. Temporal parts go to the solver, and a decision diagram combines their answers."""
 
+import functools
+import itertools
 import math
-from collections import defaultdict
+import operator
+from collections import Counter
 from collections.abc import Iterable, Sequence
+from typing import Any
 
-from symrel import progress
+from symrel import decision
 from symrel.errors import TooLarge
 from symrel.pandora import implicants, terms
-from symrel.pandora.implicants import OCCURS, Cut, order_of
+from symrel.pandora.implicants import OCCURS, Cut, Fact, order_of
 from symrel.pandora.terms import AND, EVENT, OR, PAND, POR, SAND, TEMPORAL, TRUE, Term
 
-MAX_CUTS = 200_000
-_MAX_WORK = 5_000_000
+MAX_CUTS = 100_000
 
 
 def minimal_cuts(root: Term, max_order: int | None, no_ties: bool) -> list[Cut]:
-    return _Cuts(root, max_order, no_ties).result
+    parts = _Blocks(root).parts
+    order = terms.walk([root], parts.__getitem__)
+    own = {term: _own_cuts(term, max_order, no_ties) for term in order if not parts[term]}
+    variables = [term for term, cuts in own.items() if cuts and cuts[0]]
+
+    def function(manager: Any) -> Any:
+        manager.add_vars(len(variables))
+        done = {term: manager.true() if cuts else manager.false() for term, cuts in own.items()}
+        done |= {term: manager.var(level) for level, term in enumerate(variables)}
+        for term in (term for term in order if parts[term]):
+            inputs = [done[part] for part in reversed(parts[term])]
+            done[term] = functools.reduce(operator.and_ if term.op == AND else operator.or_, inputs)
+        return done[root]
+
+    sets, top = decision.minimal_sets("the cut sets", *decision.build("the tree", function), len(variables))
+    return _listed(sets, top, [own[term] for term in variables], max_order)
 
 
-class _Cuts:
-    def __init__(self, root: Term, max_order: int | None, no_ties: bool) -> None:
-        self.limit = math.inf if max_order is None else max_order
-        self._work = 0
+def _own_cuts(term: Term, max_order: int | None, no_ties: bool) -> list[Cut]:
+    if term.args:
+        return implicants.sequences(term, max_order, no_ties)
+    return (
+        [frozenset([(OCCURS, term.name, term.name)])] if term.op == EVENT else [frozenset()] * (term == TRUE)
+    )
+
+
+def _listed(
+    sets: decision.Diagram, top: int, choices: Sequence[list[Cut]], max_order: int | None
+) -> list[Cut]:
+    """Counts the cuts by order first, so that no hopeless listing is begun and no dead end is entered."""
+    limit = math.inf if max_order is None else max_order
+    sized = [[(cut, 0 if max_order is None else order_of(cut)) for cut in cuts] for cuts in choices]
+    counts: list[Counter[int]] = [Counter(), Counter([0])]
+    for level, high, low in zip(sets.levels[2:], sets.highs[2:], sets.lows[2:], strict=True):
+        counts.append(counts[low].copy())
+        for (size, ways), (rest, more) in itertools.product(
+            Counter(n for _, n in sized[level]).items(), counts[high].items()
+        ):
+            if size + rest <= limit:
+                counts[-1][size + rest] += ways * more
+    if (total := counts[top].total()) > MAX_CUTS:
+        count = f"{total:,}" if total < 10**30 else "more than 10^30"
+        raise TooLarge(
+            f"There are {count} cut sequences; the limit is {MAX_CUTS:,}. Try a limit on their order."
+        )
+    found, stack = [], [(top, frozenset[Fact](), limit)]
+    while stack:
+        node, cut, room = stack.pop()
+        if node == decision.TRUE and room >= 0:
+            found.append(cut)
+        elif any(size <= room for size in counts[node]):
+            stack.append((sets.lows[node], cut, room))
+            stack += [(sets.highs[node], cut | more, room - size) for more, size in sized[sets.levels[node]]]
+    return found
+
+
+def _union(masks: Iterable[int]) -> int:
+    return functools.reduce(operator.or_, masks, 0)
+
+
+class _Blocks:
+    """Finds the smallest temporal parts that share no event with the rest. They have no `parts`."""
+
+    def __init__(self, root: Term) -> None:
         self._bits = {name: 1 << n for n, name in enumerate(terms.names(root))}
         self._events: dict[Term, int] = {}  # the events below each term
-        self._ordered: dict[Term, int] = {}  # those below a temporal gate
-        self._parts: dict[Term, Sequence[Term]] = {}
-        self._describe(root)
-        done: dict[Term, list[Cut]] = {}
-        for term in terms.walk([root], self._split):
-            parts = [done[part] for part in self._parts[term]]
-            if parts:
-                done[term] = self._combined(term, parts)
-            elif term.args:
-                done[term] = implicants.sequences(term, max_order, no_ties)
-            elif term.op == EVENT:
-                done[term] = [frozenset([(OCCURS, term.name, term.name)])] if self.limit else []
-            else:
-                done[term] = [frozenset()] if term == TRUE else []
-        self.result = done[root]
+        self._blocks: dict[Term, frozenset[Term]] = {}
+        self._static: dict[Term, int] = {}  # its events outside its blocks
+        self.parts: dict[Term, Sequence[Term]] = {}
+        for term in terms.walk([root]):
+            self._describe(term)
 
-    def _describe(self, root: Term) -> None:
-        for term in terms.walk([root], lambda term: () if term in self._events else term.args):
-            if term not in self._events:
-                events, ordered = self._bits[term.name] if term.op == EVENT else 0, 0
-                for arg in term.args:
-                    events, ordered = events | self._events[arg], ordered | self._ordered[arg]
-                self._events[term] = events
-                self._ordered[term] = events if term.op in TEMPORAL else ordered
-
-    def _split(self, term: Term) -> Sequence[Term]:
-        """The parts whose cuts combine as sets: all inputs of a static term, or groups that share no event."""
-        parts: Sequence[Term] = () if term.op in TEMPORAL else term.args
-        if parts and self._ordered[term]:
-            groups: dict[int, list[Term]] = {}
-            for arg in term.args:
-                events, members = self._events[arg], [arg]
-                for other in [other for other in groups if other & events or other == events]:
-                    events, members = events | other, groups.pop(other) + members
-                groups[events] = members
-            parts = [terms.make(term.op, members) for members in groups.values()] if len(groups) > 1 else ()
-            for part in parts:
-                self._describe(part)
-        self._parts[term] = parts
-        return parts
-
-    def _spend(self, work: int, cuts: int = 0) -> None:
-        self._work += work
-        progress.report(f"Combining cut sets: {self._work:,}")
-        if self._work > _MAX_WORK or cuts > MAX_CUTS:
-            raise TooLarge(
-                f"There are more than {MAX_CUTS:,} cut sequences, or too many to sift. Try a limit on their order."
+    def _describe(self, term: Term) -> None:
+        parts = list(term.args)
+        self._events[term] = (
+            self._bits[term.name] if term.op == EVENT else _union(self._events[p] for p in parts)
+        )
+        while term.op in (AND, OR) and (clash := self._clashing(parts)):
+            if len(clash) == len(parts):
+                self._add_block(term)
+                return
+            block = terms.make(term.op, clash)
+            self._events[block] = _union(self._events[part] for part in clash)
+            self._add_block(block)
+            parts = [block, *(part for part in parts if part not in clash)]
+        if term.op in TEMPORAL:
+            self._add_block(term)
+        elif term not in self.parts:
+            self.parts[term], self._blocks[term] = (
+                parts,
+                frozenset().union(*(self._blocks[part] for part in parts)),
             )
+            self._static[term] = _union(self._static[part] for part in parts) if parts else self._events[term]
 
-    def _combined(self, term: Term, parts: Sequence[list[Cut]]) -> list[Cut]:
-        masks = [self._events[part] for part in self._parts[term]]
-        shared = sum(mask.bit_count() for mask in masks) > self._events[term].bit_count()
-        if term.op == OR:
-            cuts = [cut for part in parts for cut in part]
-            self._spend(len(cuts) // 8, len(cuts))
-            return self._minimal(cuts) if shared or frozenset() in cuts else cuts
-        cuts = [frozenset()]
-        for part in sorted(parts, key=len):
-            pairs = len(cuts) * len(part)
-            self._spend(pairs, 0 if shared or self.limit < math.inf else pairs)
-            joined = (cut | other for cut in cuts for other in part)
-            cuts = [cut for cut in joined if len(cut) <= self.limit or order_of(cut) <= self.limit]
-            cuts = self._minimal(cuts) if shared else cuts
-        return cuts
+    def _add_block(self, term: Term) -> None:
+        self.parts[term], self._blocks[term], self._static[term] = (), frozenset([term]), 0
 
-    def _minimal(self, cuts: Iterable[Cut]) -> list[Cut]:
-        kept: list[Cut] = []
-        filed: dict[object, list[Cut]] = defaultdict(list)  # each under one of its facts
-        for cut in sorted(set(cuts), key=len):
-            if not cut:
-                return [cut]
-            self._spend(1 + sum(len(filed[fact]) for fact in cut) // 50, len(kept))
-            if not any(other <= cut for fact in cut for other in filed[fact]):
-                kept.append(cut)
-                filed[min(sorted(cut), key=lambda fact: len(filed[fact]))].append(cut)
-        return kept
+    def _clashing(self, parts: Sequence[Term]) -> list[Term]:
+        """Some parts that use the events of one block in different ways, with all that they touch in turn."""
+        seen, clash = _union(self._static[part] for part in parts), 0
+        for block in frozenset().union(*(self._blocks[part] for part in parts)):
+            clash |= seen & self._events[block]
+            seen |= self._events[block]
+        clash &= -clash
+        while clash and (wider := _union(e for part in parts if (e := self._events[part]) & clash)) != clash:
+            clash = wider
+        return [part for part in parts if self._events[part] & clash]
 
 
 def cut_term(cut: Cut, rank: dict[str, int]) -> Term:

@@ -9,7 +9,6 @@ import re
 from collections.abc import Generator, Iterable, Sequence
 from typing import TypeAlias
 
-from symrel import progress
 from symrel.errors import TooLarge
 from symrel.pandora.terms import AND, EVENT, FALSE, OR, PAND, SAND, TRUE, Term
 
@@ -123,7 +122,6 @@ class Solver:
         )
 
     def possible(self, *formulas: str) -> bool:
-        progress.report(f"Asking the solver: {self._count:,} formulas")
         answer = self._run(
             f"(set-option :rlimit {MAX_EFFORT})(check-sat-assuming ({' '.join(formulas)}))"
         ).strip()
@@ -132,6 +130,10 @@ class Solver:
                 raise KeyboardInterrupt
             raise TooLarge("The solver has reached its limit of work. Split the question into smaller steps.")
         return answer == "sat"
+
+    def work(self) -> int:
+        """All the effort so far."""
+        return int(re.findall(r"\d+", self._run("(get-info :rlimit)"))[0])
 
     def conflict(self) -> set[str]:
         """After an impossible question: some of its formulas that are impossible together."""

@@ -14,7 +14,7 @@ from symrel.pandora import orders, terms
 from symrel.pandora.encoding import Solver
 from symrel.pandora.terms import POR, SAND, Term
 
-MAX_SEQUENCES = 2000
+MAX_WORK = 40_000_000  # in Z3's own units
 OCCURS = "!"
 
 # (OCCURS, x, x), or (POR, x, y), or (SAND, x, y) with x < y. A sequence lists what its facts need to occur.
@@ -54,14 +54,15 @@ class _Search:
         found: dict[Cut, tuple[str, str]] = {}  # that it occurs, and a switch that rules it out
         everything = solver.define()
         while solver.possible(everything, *wanted):
-            cut = self._prime(self._facts(self._shortened(solver.order(), found)))
+            cut = self._prime(self._shortened(solver.order(), found))
             formula, switch = solver.join("and", map(self.formula, sorted(cut))), solver.define()
             solver.require(f"(=> (or {switch} {everything}) (not {formula}))")
             found[cut] = solver.define(formula), switch
             progress.report(f"Finding cut sequences: {len(found):,}")
-            if len(found) > MAX_SEQUENCES:
+            if solver.work() > MAX_WORK:
                 raise TooLarge(
-                    f"One temporal part has more than {MAX_SEQUENCES:,} cut sequences. Try a limit on their order."
+                    f"One temporal part has more than the {len(found):,} cut sequences that the limit on work allows. "
+                    "Try a limit on their order."
                 )
         for cut in sorted(found, key=lambda cut: (-order_of(cut), -len(cut), sorted(cut))):
             if not solver.possible(
@@ -87,7 +88,12 @@ class _Search:
     def _suffices(self, facts: Iterable[Fact]) -> bool:
         return not self.solver.possible(self.stays_up, *map(self.formula, sorted(facts)))
 
-    def _prime(self, facts: set[Fact]) -> Cut:
+    def _prime(self, order: Mapping[str, int]) -> Cut:
+        facts = self._facts(order)
+        # "Before a late event" covers more orders than "before an early one", so the early ones go first.
+        for early in sorted((name for name in order if order[name]), key=order.__getitem__):
+            fewer = {fact for fact in facts if fact[0] != POR or fact[2] != early}
+            facts = fewer if fewer != facts and self._suffices(fewer) else facts
         self._suffices(facts)
         core = self.solver.conflict()
         facts = _closure({fact for fact in facts if fact[0] == OCCURS or self.formula(fact) in core})

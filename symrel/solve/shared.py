@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, ZERO, Node
+from symrel.decision import FALSE, TRUE, Diagram
 from symrel.solve import races, rules
 from symrel.solve.chain import Chain
-from symrel.solve.diagram import FALSE, TRUE, Crown, Diagram, build
+from symrel.solve.crown import Crown, build
 from symrel.solve.machine import Machine, bits
 from symrel.solve.modules import Module
 from symrel.solve.network import STATIC, Kind, Unit, below, connected
