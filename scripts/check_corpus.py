@@ -13,9 +13,9 @@ from pathlib import Path
 import symrel as sr
 from symrel.reference.chain import PlainChain
 
-# Rows that may end in TooLarge, or in the refusal of an attribute, without failing the check.
-OPTIONAL_KINDS = ("solve", "repair", "general")
-OPTIONAL_FILES = ("cm_1_1_6_sp_x.dft", "ftpp_standard.dft")
+# Rows that may end in TooLarge without failing the check.
+OPTIONAL_KINDS = ("solve",)
+OPTIONAL_FILES = ("cm_1_1_6_sp_x.dft", "ftpp_standard.dft", "ftpp_weibull.dft")
 
 
 class Disagreement(Exception):
@@ -77,6 +77,8 @@ def check(folder: Path, row: dict[str, str], caught: list[warnings.WarningMessag
             raise Disagreement(f"{sr.mttf(tree)} is not {row['mttf']}")
         return None
     failure = sr.unreliability(tree)(t=at)
+    if kind == "repair" and (steady := re.search(r"-s\): ([\d.]+)", row["note"])):
+        compare("U", sr.steady_unavailability(tree)(), float(steady[1]))
     if row["unreliability"]:
         compare("F", failure, float(row["unreliability"]))
     if row["mttf"]:

@@ -29,7 +29,37 @@ LETTER = r"[\w\u0300-\u036f\u0483-\u0489\u0591-\u05c7\u0610-\u1fff\u200c\u200d\u
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNED_NUMBER = re.compile(rf"[-+]?{_NUMBER}")
 _NAME = re.compile(rf"[^\W\d]{LETTER}*(?:-{LETTER}+)*")
-_FUNCTIONS = {"exp": sympy.exp, "log": sympy.log, "ln": sympy.log, "sqrt": sympy.sqrt}
+_FUNCTIONS = {
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "ln": sympy.log,
+    "sqrt": sympy.sqrt,
+    "erf": sympy.erf,
+    "erfc": sympy.erfc,
+    "atan": sympy.atan,
+}
+FUNCTIONS = [
+    "exp",
+    "log",
+    "erf",
+    "erfc",
+    "atan",
+    "sin",
+    "cos",
+    "sinh",
+    "cosh",
+    "tanh",
+    "gamma",
+    "lowergamma",
+    "uppergamma",
+    "Abs",
+    "Min",
+    "Max",
+    "Heaviside",
+    "Piecewise",
+]
+_RELATIONS = ["And", "Or", "Equality", "LessThan", "StrictLessThan", "GreaterThan", "StrictGreaterThan"]
+HEADS = frozenset({"Add", "Mul", "Pow", "ExprCondPair", *FUNCTIONS, *_RELATIONS})  # of SymPy expressions
 _GRAMMAR = rf"""
 ?sum: product | sum "+" product -> add | sum "-" product -> subtract
 ?product: signed | product "*" signed -> multiply | product "/" signed -> divide
@@ -85,6 +115,13 @@ def nonnegative(value: object, what: str) -> sympy.Expr:
     result = constant(value, what)
     if result.is_negative:
         raise ModelError(f"{what} cannot be negative, but it is {plain(result)}.")
+    return result
+
+
+def positive(value: object, what: str) -> sympy.Expr:
+    result = constant(value, what)
+    if result.is_nonpositive:
+        raise ModelError(f"{what} must be positive, but it is {plain(result)}.")
     return result
 
 
@@ -233,7 +270,7 @@ def _evaluate(tree: Any, depth: int) -> sympy.Expr:
                 raise ModelError(f"the functions are {', '.join(_FUNCTIONS)}, not {quoted(name)}.")
             return _FUNCTIONS[name](_bounded(_evaluate(argument, depth + 1)))
         case "power":
-            return _power(*(_evaluate(child, depth + 1) for child in tree.children))
+            return power(*(_evaluate(child, depth + 1) for child in tree.children))
     operands = []
     while tree.data in ("add", "subtract", "multiply", "divide"):
         operands.append((tree.data, _evaluate(tree.children[1], depth + 1)))
@@ -260,7 +297,7 @@ def _bounded(value: sympy.Expr) -> sympy.Expr:
     return value
 
 
-def _power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
     size = max((abs(number) for number in exponent.atoms(sympy.Rational)), default=1)
     if size > MAX_POWER or size * _digits(base) > MAX_DIGITS:
         raise ModelError(f"a power has an exponent of at most {MAX_POWER}, and {MAX_DIGITS} digits.")

@@ -8,12 +8,13 @@ from flint import fmpq
 
 from symrel import parameters
 from symrel.algebra import graph
-from symrel.algebra.calculus import construct
-from symrel.algebra.functions import FUNCTIONS, call
+from symrel.algebra.construction import construct
+from symrel.algebra.functions import FUNCTIONS, call, switch
 from symrel.algebra.graph import Node, Op
 from symrel.errors import ModelError, quoted
 
 _REWRITTEN = (sympy.sinh, sympy.cosh, sympy.tanh)
+_PIECES = (sympy.Heaviside, sympy.Abs, sympy.sign)
 _CALLS = {function.symbolic: name for name, function in FUNCTIONS.items()}
 
 
@@ -37,18 +38,63 @@ def _from_compound(expression: sympy.Expr, done: dict[sympy.Expr, Node]) -> Node
         return graph.INFINITY
     if isinstance(expression, _REWRITTEN):
         return from_sympy(expression.rewrite(sympy.exp), done)
+    if isinstance(expression, _PIECES) or (
+        expression.func in (sympy.Min, sympy.Max) and expression.has(parameters.t)
+    ):
+        return _from_pieces(expression.rewrite(sympy.Piecewise, deep=False), done)
+    if expression.is_Piecewise:
+        return _from_pieces(expression, done)
+    if expression.func in (sympy.lowergamma, sympy.uppergamma):
+        shape, x = (from_sympy(arg, done) for arg in expression.args)
+        return call("gamma", shape) * call(
+            "gamma_cdf" if expression.func is sympy.lowergamma else "gamma_tail", shape, x
+        )
     if not (expression.is_Add or expression.is_Mul or expression.func in _CALLS):
         raise ModelError(
-            f"symrel cannot compute with {quoted(expression)}. Use arithmetic, powers, exp and log."
+            f"symrel cannot compute with {quoted(expression)}. Use arithmetic, powers, exp, log, erf, atan, "
+            "the gamma functions and Piecewise."
         )
     args = [from_sympy(arg, done) for arg in expression.args]
     if expression.is_Add:
         return graph.add(args)
     if expression.is_Mul:
         return graph.multiply(args)
-    while expression.func is sympy.Min and len(args) > 2:
-        args[-2:] = [call("min", *args[-2:])]
+    while expression.func in (sympy.Min, sympy.Max) and len(args) > 2:
+        args[-2:] = [call(_CALLS[expression.func], *args[-2:])]
     return call(_CALLS[expression.func], *args)
+
+
+def _from_pieces(expression: sympy.Expr, done: dict[sympy.Expr, Node]) -> Node:
+    if not expression.is_Piecewise or expression.args[-1].cond != sympy.true:
+        raise ModelError(
+            f"symrel cannot compute with {quoted(expression)}. Write a Piecewise that ends in True."
+        )
+    result = from_sympy(expression.args[-1].expr, done)
+    for value, condition in reversed(expression.args[:-1]):
+        result = _choice(condition, from_sympy(value, done), result, done)
+    return result
+
+
+def _choice(condition: Any, then: Node, otherwise: Node, done: dict[sympy.Expr, Node]) -> Node:
+    """At a time where pieces meet, the later piece counts."""
+    if isinstance(condition, sympy.And | sympy.Or):
+        both = isinstance(condition, sympy.And)
+        result = then if both else otherwise
+        for part in condition.args:
+            result = _choice(part, result, otherwise, done) if both else _choice(part, then, result, done)
+        return result
+    if isinstance(condition, sympy.Eq) and condition.has(parameters.t):
+        return otherwise
+    if hasattr(condition, "gts"):
+        gap = from_sympy(condition.gts - condition.lts, done)
+        line = graph.linear(gap)
+        if line and (not gap.timed or graph.sign(line[0])):
+            gap = gap / line[0] * graph.sign(line[0]) if gap.timed else gap
+            forward = graph.sign(line[0]) > 0 if gap.timed else "=" in condition.rel_op
+            return switch(gap, then, otherwise) if forward else switch(-gap, otherwise, then)
+    raise ModelError(
+        f"symrel cannot compute with the condition {quoted(condition)}. Compare t with a constant."
+    )
 
 
 def rational(value: fmpq) -> sympy.Rational:
@@ -91,8 +137,12 @@ def _to_sympy(node: Node, args: Sequence[sympy.Expr]) -> sympy.Expr:
             return args[0].subs(t, args[1])
         case Op.LIMIT:
             return sympy.Limit(args[0], t, sympy.oo)
+        case Op.INVERSE:
+            return sympy.InverseLaplaceTransform(args[0], parameters.s, t, None)
     u = sympy.Dummy("u", positive=True)
-    f = args[0].xreplace({t: u})
+    f = args[0].subs(t, u)
+    if node.op is Op.CONVOLUTION:
+        return sympy.Integral(f * args[1].subs(t, t - args[2] * u), (u, 0, t))
     if node.op is Op.LAG:
         return sympy.Integral(sympy.exp(-(t - u) * args[1]) * f, (u, 0, t))
     kernel = sympy.exp(-u * args[1]) if node.op is Op.TRANSFORM else node.data * u ** (node.data - 1)

@@ -8,7 +8,9 @@ from flint import fmpq
 
 from symrel.algebra import graph, rational
 from symrel.algebra.budget import SYMBOLIC_COST, Budget
+from symrel.algebra.functions import call
 from symrel.algebra.graph import PRIME, TIME, Node, Op, Scalar
+from symrel.algebra.systems import is_chain_state
 
 # The mark of the rate, the power of t, and any lags that were left as they are.
 Key: TypeAlias = tuple[int, int, tuple[Node, ...]]
@@ -49,7 +51,7 @@ def merge_lags(left: tuple[Node, ...], right: tuple[Node, ...]) -> tuple[Node, .
 
 
 class Expansion:
-    """Multiplies functions of time out into terms. Lags stay as unknown factors."""
+    """Multiplies functions of time out into terms. Lags and the states of chains stay as unknown factors."""
 
     def __init__(self, budget: Budget, rates: Rates) -> None:
         self.budget = budget
@@ -78,6 +80,9 @@ class Expansion:
     def _lag(self, node: Node) -> Terms:
         return {(0, 0, (node,)): fmpq(1)}
 
+    def _state(self, node: Node) -> Terms:
+        return self._lag(node)
+
     def _total(self, values: Sequence[Scalar]) -> Scalar:
         return graph.total(values)
 
@@ -97,6 +102,10 @@ class Expansion:
                 return {(self.rates.enter(node.args[0]), 0, ()): fmpq(1)}
             case Op.LAG:
                 return self._lag(node)
+            case Op.STATE if is_chain_state(node):
+                return self._state(node)
+            case Op.CALL if node.data == "exp" and (line := graph.linear(node.args[0])):
+                return {(self.rates.enter(-line[0]), 0, ()): graph.lower(call("exp", line[1]))}
             case Op.SUM:
                 return self._sum(node)
             case Op.PRODUCT:
@@ -154,6 +163,9 @@ class FullExpansion(Expansion):
 
     def _parts(self, node: Node) -> Sequence[Node]:
         return node.args[:1] if node.op is Op.LAG else super()._parts(node)
+
+    def _state(self, node: Node) -> Terms:
+        raise NotExponential
 
     def _total(self, values: Sequence[Scalar]) -> Scalar:
         value = graph.total(values)

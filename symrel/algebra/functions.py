@@ -8,14 +8,16 @@ import numpy as np
 import sympy
 from flint import arb, fmpq
 
-from symrel.algebra import graph
+from symrel.algebra import graph, special
 from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op
 from symrel.errors import NoClosedForm
+
+HALF = graph.number(fmpq(1, 2))
 
 
 @dataclass(frozen=True)
 class Function:
-    """`floats` must be monotone in each argument, which is how its error is bounded."""
+    """The error of `floats` is bounded by trying the ends of each argument's range."""
 
     symbolic: Callable[..., sympy.Expr]
     floats: Callable[..., Any]
@@ -24,7 +26,7 @@ class Function:
 
 
 def _no_partial(args: Sequence[Node], index: int) -> Node:
-    raise NoClosedForm("A minimum has no derivative in closed form. Put in values with subs first.")
+    raise NoClosedForm("This formula has no derivative in closed form. Put in values with subs first.")
 
 
 def _power_partial(args: Sequence[Node], index: int) -> Node:
@@ -36,6 +38,23 @@ def _power_partial(args: Sequence[Node], index: int) -> Node:
     )
 
 
+def _erf_partial(args: Sequence[Node], index: int) -> Node:
+    return call("exp", -(args[0] ** 2)) * 2 / call("power", call("pi"), HALF)
+
+
+def _gamma_density_partial(args: Sequence[Node], index: int) -> Node:
+    shape, x = args
+    return call("gamma_density", *args) * (
+        (shape - 1) / x - 1 if index else call("log", x) - call("polygamma", ZERO, shape)
+    )
+
+
+def _gamma_cdf_partial(args: Sequence[Node], index: int) -> Node:
+    if index:
+        return call("gamma_density", *args)
+    return graph.opaque(Op.AT, (graph.integral(_gamma_density_partial((args[0], TIME), 0)), args[1]))
+
+
 FUNCTIONS = {
     "exp": Function(sympy.exp, np.exp, lambda x: x.exp(), lambda args, _: call("exp", *args)),
     "expm1": Function(
@@ -43,37 +62,130 @@ FUNCTIONS = {
     ),
     "log": Function(sympy.log, np.log, lambda x: x.log(), lambda args, _: 1 / args[0]),
     "power": Function(sympy.Pow, np.power, lambda x, y: x**y, _power_partial),
-    "min": Function(sympy.Min, np.minimum, lambda x, y: x.min(y), _no_partial),
+    "min": Function(
+        sympy.Min,
+        np.minimum,
+        lambda x, y: x.min(y),
+        lambda args, n: switch(args[1] - args[0], *[ONE, ZERO][:: 1 - 2 * n]),
+    ),
+    "max": Function(
+        sympy.Max,
+        np.maximum,
+        lambda x, y: x.max(y),
+        lambda args, n: switch(args[0] - args[1], *[ONE, ZERO][:: 1 - 2 * n]),
+    ),
     "pi": Function(lambda: sympy.pi, lambda: np.pi, arb.pi, _no_partial),
+    "sin": Function(sympy.sin, np.sin, lambda x: x.sin(), lambda args, _: call("cos", *args)),
+    "cos": Function(sympy.cos, np.cos, lambda x: x.cos(), lambda args, _: -call("sin", *args)),
+    "atan": Function(sympy.atan, np.arctan, lambda x: x.atan(), lambda args, _: 1 / (1 + args[0] ** 2)),
+    "erf": Function(sympy.erf, special.scipy_function("erf"), lambda x: x.erf(), _erf_partial),
+    "erfc": Function(
+        sympy.erfc, special.scipy_function("erfc"), lambda x: x.erfc(), lambda args, n: -_erf_partial(args, n)
+    ),
+    "gamma": Function(
+        sympy.gamma,
+        special.scipy_function("gamma"),
+        lambda x: x.gamma(),
+        lambda args, _: call("gamma", *args) * call("polygamma", ZERO, *args),
+    ),
+    "polygamma": Function(
+        sympy.polygamma,
+        special.polygamma_floats,
+        special.polygamma_ball,
+        lambda args, _: call("polygamma", args[0] + 1, args[1]),
+    ),
+    # The gamma distribution at rate 1, as functions of its shape and of time.
+    "gamma_cdf": Function(
+        lambda k, x: sympy.lowergamma(k, x) / sympy.gamma(k),
+        special.scipy_function("gammainc"),
+        lambda k, x: x.gamma_lower(k, regularized=1),
+        _gamma_cdf_partial,
+    ),
+    "gamma_tail": Function(
+        lambda k, x: sympy.uppergamma(k, x) / sympy.gamma(k),
+        special.scipy_function("gammaincc"),
+        lambda k, x: x.gamma_upper(k, regularized=1),
+        lambda args, n: -_gamma_cdf_partial(args, n),
+    ),
+    "gamma_density": Function(
+        lambda k, x: x ** (k - 1) * sympy.exp(-x) / sympy.gamma(k),
+        special.gamma_density_floats,
+        lambda k, x: x ** (k - 1) * (-x).exp() * k.rgamma(),
+        _gamma_density_partial,
+    ),
+    # A root of a quadratic, which stays in one piece so that it can be shown by a name.
+    "root": Function(lambda x: x, lambda x: x, lambda x: x, lambda args, _: ONE),
+    "switch": Function(
+        special.switch_expression, lambda x, a, b: np.where(x >= 0, a, b), special.switch_ball, _no_partial
+    ),
+    "roots": Function(
+        special.roots_expression, lambda *args: args[-1] * np.nan, special.roots_ball, _no_partial
+    ),
+}
+_AT_ZERO = {
+    "expm1": ZERO,
+    "sin": ZERO,
+    "atan": ZERO,
+    "erf": ZERO,
+    "gamma_cdf": ZERO,
+    "cos": ONE,
+    "erfc": ONE,
+    "gamma_tail": ONE,
 }
 
 
 def call(name: str, *args: Node) -> Node:
-    """A function of nodes, worked out where that is exact and obvious."""
-    first = args[0] if args else ZERO
-    if name == "exp":
-        return _exponential(first)
-    if (name == "expm1" and first is ZERO) or (name == "log" and first is ONE):
+    """A function of nodes, worked out where that is exact and obvious. Raises ZeroDivisionError."""
+    first, last = (args[0], args[-1]) if args else (ONE, ONE)
+    if name in _RULES:
+        return _RULES[name](*args)
+    if last is ZERO and name in _AT_ZERO:
+        return _AT_ZERO[name]
+    if name == "log" and first is ZERO:
+        raise ZeroDivisionError
+    if name == "log" and first is ONE:
         return ZERO
-    if name == "power":
-        return _power(*args)
-    if name == "min" and (first is args[1] or graph.sign(args[1] - first)):
-        return args[1] if graph.sign(args[1] - first) < 0 else first
+    if name in ("min", "max") and (gap := _known_sign(last - first)) is not None:
+        return last if (gap < 0) == (name == "min") else first
+    if name.startswith("gamma") and first.op is Op.NUMBER and first.data.q == 1 and 0 < first.data <= 30:
+        return _whole_gamma(name, int(first.data.p), last)
+    if name == "gamma_density" and last is ZERO:
+        return _power(ZERO, first - 1)
     return graph.opaque(Op.CALL, args, name)
 
 
+def switch(condition: Node, then: Node, otherwise: Node = ZERO) -> Node:
+    """`then` where the condition is at least 0. A condition that holds t is a rising straight line."""
+    known = _known_sign(condition)
+    if known is not None or then is otherwise:
+        return otherwise if known == -1 else then
+    return graph.opaque(Op.CALL, (condition, then, otherwise), "switch")
+
+
+def is_switch(node: Node) -> bool:
+    return node.op is Op.CALL and node.data == "switch"
+
+
+def _known_sign(node: Node) -> int | None:
+    return 0 if node is ZERO else graph.sign(node) or None
+
+
+def _whole_gamma(name: str, shape: int, x: Node) -> Node:
+    if name == "gamma":
+        return graph.number(graph.factorial(shape - 1))
+    terms = [x**n * (1 / graph.factorial(n)) for n in range(shape)]
+    tail = call("exp", -x) * graph.add(terms[-1:] if name == "gamma_density" else terms)
+    return 1 - tail if name == "gamma_cdf" else tail
+
+
 def _exponential(exponent: Node) -> Node:
-    """Splits off the part that is linear in t, which becomes a decay."""
+    """Splits off the part that is proportional to t as a decay, unless an offset would then overflow."""
     constant, terms = graph.summands(exponent)
-    rates, rest = [], [graph.number(constant)]
-    for term, weight in terms:
-        if term.timed and not (term / TIME).timed:
-            rates.append(term / TIME * -weight)
-        else:
-            rest.append(term * weight)
-    remainder = graph.add(rest)
-    factor = ONE if remainder is ZERO else graph.opaque(Op.CALL, (remainder,), "exp")
-    return factor * graph.decay(graph.add(rates))
+    if constant or any(not term.timed for term, _ in terms):
+        return graph.opaque(Op.CALL, (exponent,), "exp")
+    rate = graph.add(term / TIME * -weight for term, weight in terms if not (term / TIME).timed)
+    rest = graph.add(term * weight for term, weight in terms if (term / TIME).timed)
+    return graph.decay(rate) * (ONE if rest is ZERO else graph.opaque(Op.CALL, (rest,), "exp"))
 
 
 def _power(base: Node, exponent: Node) -> Node:
@@ -94,3 +206,6 @@ def _power(base: Node, exponent: Node) -> Node:
         if root**degree == base.data:
             return graph.number(root ** int(exponent.data.p))
     return graph.opaque(Op.CALL, (base, exponent), "power")
+
+
+_RULES: dict[str, Callable[..., Node]] = {"exp": _exponential, "power": _power, "switch": switch}

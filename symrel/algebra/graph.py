@@ -26,6 +26,7 @@ _HUGE = 10**15
 _SHORT = 12
 _FLATTEN_LIMIT = 32  # longer products stay whole inside other products, or chains would cost n²
 _ZERO, _ONE = fmpq(0), fmpq(1)
+_POSITIVE = frozenset({"exp", "power", "min", "max", "pi", "gamma", "erfc"})
 
 
 class Op(enum.Enum):
@@ -41,10 +42,16 @@ class Op(enum.Enum):
     TRANSFORM = enum.auto()  # (f, s): ∫₀^∞ e^(-su) f(u) du
     MOMENT = enum.auto()  # (R,), data n: ∫₀^∞ n u^(n-1) R(u) du for a reliability R; may be infinite
     LIMIT = enum.auto()  # (f,): f as t → ∞
+    CONVOLUTION = enum.auto()  # (k, g, b): ∫₀ᵗ k(u) g(t - b u) du
+    CHAIN = enum.auto()  # a Markov chain with cycles, as `systems` lays it out
+    RENEWAL = enum.auto()  # Markov renewal equations, as `systems` lays them out
+    STATE = enum.auto()  # (system,), data: which of its unknowns
+    INVERSE = enum.auto()  # (G,): the function of t with the Laplace transform G(s); only for showing
 
 
 BINDERS = frozenset({Op.AT, Op.TRANSFORM, Op.MOMENT, Op.LIMIT})  # their first argument has its own t
-IMPLICIT = BINDERS | {Op.LAG}
+_RUNNING = frozenset({Op.LAG, Op.CONVOLUTION, Op.CHAIN, Op.RENEWAL, Op.STATE, Op.INVERSE})
+IMPLICIT = BINDERS | _RUNNING
 
 
 class Node:
@@ -130,7 +137,7 @@ def _intern(op: Op, args: tuple[Node, ...], data: Any, mark: int, size: int = 0)
         elif op is Op.DECAY:
             timed = True
         elif op is not Op.SUM and op is not Op.PRODUCT and op in IMPLICIT:
-            implicit, timed = True, op is Op.LAG or (op is Op.AT and args[1].timed)
+            implicit, timed = True, op in _RUNNING or (op is Op.AT and args[1].timed)
         node.timed, node.symbolic, node.implicit, node.size = timed, symbolic, implicit, min(size, _HUGE)
         node = _nodes.setdefault(key, node)
     return node
@@ -391,6 +398,27 @@ def symbol_names(*roots: Node) -> set[str]:
     return {node.data for node in nodes if node.op is Op.SYMBOL and node is not TIME}
 
 
+def holds(root: Node, *kinds: Op | str) -> bool:
+    """Whether the graph has a node of one of these operations, or a call of one of these functions."""
+    return any((node.data if node.op is Op.CALL else node.op) in kinds for node in walk([root]))
+
+
+def linear(node: Node) -> tuple[Node, Node] | None:
+    """The slope and the offset, if the node is a straight line in t."""
+    if node is TIME or not node.timed:
+        return (ONE, ZERO) if node.timed else (ZERO, node)
+    if node.op is Op.SUM:
+        parts = [(line, weight) for term, weight in summands(node)[1] if (line := linear(term))]
+        if len(parts) == len(node.args):
+            slope, offset = (add(line[side] * weight for line, weight in parts) for side in (0, 1))
+            return slope, offset + node.data[0]
+    elif node.op is Op.PRODUCT:
+        (base, power), *others = [part for part in factors(node) if part[0].timed]
+        if not others and power == 1 and (line := linear(base)):
+            return line[0] * (node / base), line[1] * (node / base)
+    return None
+
+
 def sign(node: Node) -> int:
     """1 or -1 where positive symbols settle the node's sign at a glance, otherwise 0."""
     signs: dict[Node, int] = {}
@@ -403,5 +431,7 @@ def sign(node: Node) -> int:
         elif part.op is Op.PRODUCT:
             signs[part] = math.prod(signs[base] if power % 2 else 1 for base, power in factors(part))
         else:
-            signs[part] = int(part.op in (Op.SYMBOL, Op.DECAY) or part.data in ("exp", "power", "min"))
+            signs[part] = int(
+                part.op in (Op.SYMBOL, Op.DECAY) or (part.op is Op.CALL and part.data in _POSITIVE)
+            )
     return signs[node]

@@ -40,4 +40,7 @@ def signature(root: Node) -> int:
 
 def signature_decides(root: Node) -> bool:
     """Whether different signatures prove a difference. Roots and logarithms obey laws that they miss."""
-    return all(node.op is not Op.CALL or node.data == "exp" for node in graph.walk([root]))
+    return all(
+        node.op is not Op.CALL or (node.data == "exp" and not graph.holds(node.args[0], Op.CALL, Op.DECAY))
+        for node in graph.walk([root])
+    )

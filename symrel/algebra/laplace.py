@@ -2,16 +2,21 @@
 
 A product g of lags has g(0) = 0 and g' = (terms with one lag replaced by its source) - (sum of rates) g,
 so its transform is that of those terms over s + the sum of rates. Only sums of rates reach a
-denominator, never differences, so the result holds for coinciding rates as well.
+denominator, never differences, so the result holds for coinciding rates as well. The states of a chain
+obey the same kind of equation, but may feed each other in cycles.
 """
 
 from collections import Counter
 from collections.abc import Sequence
 
+from flint import fmpq
+
 from symrel.algebra import graph
 from symrel.algebra.budget import SYMBOLIC_COST
-from symrel.algebra.exponential import Expansion, Key, merge_lags
-from symrel.algebra.graph import Node, Scalar
+from symrel.algebra.elimination import Elimination, components
+from symrel.algebra.exponential import Expansion, Key, Terms, merge_lags
+from symrel.algebra.graph import Node, Op, Scalar
+from symrel.algebra.systems import read_chain, state
 
 
 class Laplace:
@@ -48,13 +53,53 @@ class Laplace:
             elif not lags:
                 self.expansion.budget.spend(2 * cost)
                 self._done[key] = graph.factorial(power) * self._rates.values[shift] ** -(power + 1)
+            elif any(lag.op is Op.STATE for lag in lags):
+                self._solve_cycles(key, cost)
             elif key not in opened:
                 opened[key] = self._sources(key, cost)
                 stack.extend(source for source, _ in opened[key])
             else:
-                for lag in lags:
-                    shift = self._rates.add(shift, self._rates.enter(lag.args[1]))
-                self._done[key] = self._combine(opened.pop(key)) / self._rates.values[shift]
+                self._done[key] = self._combine(opened.pop(key)) / self._leaving(key)
+
+    def _leaving(self, key: Key) -> Scalar:
+        shift, _, lags = key
+        for lag in lags:
+            rate = lag.args[1] if lag.op is Op.LAG else read_chain(lag.args[0]).leaving[lag.data]
+            shift = self._rates.add(shift, self._rates.enter(rate))
+        return self._rates.values[shift]
+
+    def _solve_cycles(self, root: Key, cost: int) -> None:
+        sources: dict[Key, list[tuple[Key, Scalar]]] = {}
+
+        def needs(key: Key) -> list[Key]:
+            sources[key] = self._sources(key, cost) if key[2] else []
+            return [source for source, _ in sources[key] if source not in self._done]
+
+        for part in components([root], needs):
+            if not part[0][2]:
+                self._solve(part, cost)
+                continue
+            weights: dict[Key, dict[Key, Scalar]] = {key: {} for key in part}
+            inflow = {}
+            for key in part:
+                for source, value in (pair for pair in sources[key] if pair[0] in weights):
+                    weights[source][key] = graph.total([weights[source].get(key, fmpq(0)), value])
+                outside = self._combine([pair for pair in sources[key] if pair[0] not in weights])
+                starts = (
+                    read_chain(lag.args[0]).start[lag.data] if lag.op is Op.STATE else graph.ZERO
+                    for lag in key[2]
+                )
+                inflow[key] = graph.total([outside, graph.ZERO if key[1] else graph.multiply(starts)])
+            leaks = {
+                key: graph.total([self._leaving(key), *(-w for w in weights[key].values())]) for key in part
+            }
+            self._done |= Elimination(weights, leaks, self.expansion.budget).forward(inflow)
+
+    def _inflow(self, lag: Node) -> Terms:
+        if lag.op is Op.LAG:
+            return self.expansion.terms(lag.args[0])
+        rates = read_chain(lag.args[0]).inflow[lag.data]
+        return {(0, 0, (state(lag.args[0], other),)): graph.lower(rate) for other, rate in rates.items()}
 
     def _sources(self, key: Key, cost: int) -> list[tuple[Key, Scalar]]:
         shift, power, lags = key
@@ -64,7 +109,7 @@ class Laplace:
         for lag, count in Counter(lags).items():
             index = lags.index(lag)
             others = lags[:index] + lags[index + 1 :]
-            terms = self.expansion.terms(lag.args[0])
+            terms = self._inflow(lag)
             self.expansion.budget.spend(3 * cost * len(terms))
             sources += [
                 ((self._rates.add(shift, rate), power + n, merge_lags(others, inner)), value * count)

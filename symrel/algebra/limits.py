@@ -1,39 +1,74 @@
 """Limits as t → ∞."""
 
+import contextlib
 import functools
-from collections.abc import Callable, Collection
+import math
+from collections.abc import Callable, Collection, Sequence
 
-from symrel.algebra import graph
-from symrel.algebra.calculus import rebuild, timed_args
+from symrel.algebra import ends, graph, steady
+from symrel.algebra.ends import End
 from symrel.algebra.exponential import Expansion, NotExponential, Terms
 from symrel.algebra.functions import call
 from symrel.algebra.graph import INFINITY, ONE, TIME, ZERO, Node, Op
+from symrel.algebra.substitution import timed_args
+from symrel.algebra.systems import is_chain_state
 from symrel.errors import NoClosedForm
+
+_FAST = ("exp", "erfc", "gamma_tail", "gamma_density")  # these vanish faster than any power of t grows
 
 
 def limit(root: Node, expansion: Callable[[], Expansion]) -> Node:
     """The limit, with integrals over all time left as transforms. `expansion` gives a full one, if needed."""
-    limits: dict[Node, Node | None] = {}  # None: it may grow, though no faster than a power of t
-    for node in graph.walk([root], lambda node: () if _is_quotient(node) else timed_args(node)):
+    limits: dict[Node, End] = {}  # what is not finite grows no faster than a power of t
+
+    def parts(node: Node) -> Sequence[Node]:
+        return () if _is_quotient(node) or node.op is Op.STATE else timed_args(node)
+
+    for node in graph.walk([root], parts):
         args = [limits.get(arg, arg) for arg in node.args]
         if not node.timed:
             limits[node] = node
+        elif node is TIME:
+            limits[node] = math.inf
         elif _is_quotient(node):
-            value = _by_dominant_terms(node, expansion())
-            limits[node] = None if value is INFINITY else value
+            limits[node] = _of_quotient(node, expansion)
         elif _is_area(node):
             limits[node] = graph.transform(node.args[0], ZERO) if args[0] is ZERO else None
-        elif node.op is Op.DECAY or (node.op is Op.PRODUCT and ZERO in args):
+        elif node.op is Op.DECAY or (node.op is Op.PRODUCT and _vanishes(node, args)):
             limits[node] = ZERO
         elif node.op is Op.AT:
             limits[node] = limit(node.args[0], expansion)
-        elif node is TIME or None in args:
-            limits[node] = None
+        elif node.op is Op.LAG:
+            limits[node] = args[0] / node.args[1] if isinstance(args[0], Node) else None
+        elif node.op is Op.CONVOLUTION:
+            limits[node] = (
+                args[1] * graph.transform(node.args[0], ZERO) if isinstance(args[1], Node) else None
+            )
+        elif is_chain_state(node):
+            system = node.args[0]
+            limits[node] = (
+                graph.limit(node) if node.data % system.data[0] in steady.recurrent(system) else ZERO
+            )
+        elif node.op is Op.STATE:
+            limits[node] = steady.renewal_limit(node.args[0], node.data, lambda part: limit(part, expansion))
         else:
-            finite = [arg for arg in args if arg is not None]
-            limits[node] = finite[0] / finite[1] if node.op is Op.LAG else rebuild(node, finite)
+            limits[node] = ends.apply(node, args)
     result = limits[root]
-    return _by_dominant_terms(root, expansion()) if result is None else result
+    return result if isinstance(result, Node) else _by_dominant_terms(root, expansion())
+
+
+def _vanishes(product: Node, args: Sequence[End]) -> bool:
+    small = [base for base, value in zip(product.args, args, strict=True) if value is ZERO]
+    return any(base.op is not Op.CALL or base.data in (*_FAST, "switch") for base in small)
+
+
+def _of_quotient(node: Node, expansion: Callable[[], Expansion]) -> End:
+    if [base for base, power in graph.factors(node) if base.timed and power < 0] == [TIME]:
+        with contextlib.suppress(NoClosedForm):
+            if limit(node / TIME ** dict(graph.factors(node))[TIME], expansion) is not INFINITY:
+                return ZERO
+    value = _by_dominant_terms(node, expansion())
+    return math.inf if value is INFINITY else value
 
 
 def _is_area(node: Node) -> bool:
@@ -90,6 +125,8 @@ def _by_dominant_terms(node: Node, expansion: Expansion) -> Node:
     try:
         top, bottom = (expansion.terms(part) for part in _as_quotient(node))
     except NotExponential:
+        if (value := ends.by_sympy(node, True)) == math.inf or isinstance(value, Node):
+            return value if isinstance(value, Node) else INFINITY
         raise NoClosedForm("This limit has no closed form. Evaluate the formula at a large time.") from None
     ratios = {}
     for rate in _slowest({key[0] for key in (*top, *bottom)}, expansion):

@@ -5,10 +5,13 @@ from collections import Counter
 from typing import TypeAlias
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
+from flint.utils.flint_exceptions import DomainError
 
 from symrel.algebra import graph
-from symrel.algebra.calculus import rebuild
+from symrel.algebra.budget import QUICK, SYMBOLIC_COST, Budget
+from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import Node, Op
+from symrel.errors import TooLarge
 
 _MAX_SIZE = 400
 _MAX_TERMS = 600
@@ -25,12 +28,14 @@ def _arithmetic_args(node: Node) -> tuple[Node, ...]:
     return node.args if node.op in (Op.SUM, Op.PRODUCT) else ()
 
 
-class _Ring:
+class Ring:
     """Polynomials in everything below a node that is not arithmetic."""
 
-    def __init__(self, root: Node) -> None:
-        self.order = graph.walk([root], _arithmetic_args)
-        self.atoms = [node for node in self.order if node.op not in (Op.SUM, Op.PRODUCT, Op.NUMBER)]
+    def __init__(self, root: Node, budget: Budget | None = None) -> None:
+        """With a budget, the work may be long: s is the first variable, and each step cancels."""
+        self.order, self.budget = graph.walk([root], _arithmetic_args), budget
+        atoms = [node for node in self.order if node.op not in (Op.SUM, Op.PRODUCT, Op.NUMBER)]
+        self.atoms = list(dict.fromkeys([graph.S, *atoms])) if budget else atoms
         self.context = fmpq_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
         self.factors: dict[str, fmpq_mpoly] = {}
 
@@ -38,10 +43,25 @@ class _Ring:
         if len(right) == 1:
             return left * right**power
         for _ in range(power):
+            self._spend(left, right)
             left = left * right
-            if len(left) > _MAX_TERMS:
+            if len(left) > _MAX_TERMS and not self.budget:
                 raise _TooManyTerms
         return left
+
+    def _spend(self, left: fmpq_mpoly, right: fmpq_mpoly) -> None:
+        if self.budget and left:
+            weight = 1 + left.coefficient(len(left) - 1).height_bits() // 500
+            self.budget.spend(SYMBOLIC_COST + len(left) + weight * len(left) * len(right) // 50)
+
+    def cancelled(self, fraction: _Fraction) -> _Fraction:
+        numerator, remaining = fraction[0], Counter[str]()
+        for key, power in fraction[1].items():
+            self._spend(numerator, self.factors[key])
+            while power and (quotient := _quotient(numerator, self.factors[key])) is not None:
+                numerator, power = quotient, power - 1
+            remaining[key] = power
+        return numerator, +remaining
 
     def over(self, numerator: fmpq_mpoly, extra: Counter[str]) -> fmpq_mpoly:
         for key, power in extra.items():
@@ -49,6 +69,7 @@ class _Ring:
         return numerator
 
     def reciprocal(self, fraction: _Fraction) -> _Fraction:
+        self._spend(fraction[0], fraction[0])
         content, parts = fraction[0].factor()
         self.factors.update((str(part), part) for part, _ in parts)
         numerator = self.over(self.context.constant(1 / content), fraction[1])
@@ -76,6 +97,8 @@ class _Ring:
                 for term, weight in terms:
                     numerator += self.over(done[term][0] * weight, denominator - done[term][1])
                 done[node] = self.context.constant(0) + numerator, denominator
+            if self.budget:
+                done[node] = self.cancelled(done[node])
         return done[self.order[-1]]
 
     def node(self, polynomial: fmpq_mpoly) -> Node:
@@ -88,20 +111,46 @@ class _Ring:
         )
 
 
+def _quotient(numerator: fmpq_mpoly, divisor: fmpq_mpoly) -> fmpq_mpoly | None:
+    try:
+        return numerator / divisor
+    except DomainError:
+        return None
+
+
+def lowest_terms(node: Node, budget: Budget) -> Node:
+    """A rational function of any size as one fraction, with both sides factored."""
+    ring = Ring(node, budget)
+    numerator, denominator = ring.fraction()
+    budget.spend(SYMBOLIC_COST * (len(numerator) + sum(len(ring.factors[key]) for key in denominator)))
+    content, parts = numerator.factor()
+    parts += [(ring.factors[key], -power) for key, power in denominator.items()]
+    return graph.product((ring.node(part), power) for part, power in parts) * content
+
+
+def shorter(node: Node) -> Node:
+    """The node in lowest terms, if that is quick to find and shorter."""
+    try:
+        return (
+            min(lowest_terms(node, Budget(QUICK // 5)), node, key=lambda form: form.size)
+            if node.symbolic
+            else node
+        )
+    except TooLarge:
+        return node
+
+
 def factored(node: Node) -> Node:
     """The node as one fraction in lowest terms with both sides factored, or itself if that is long work."""
     if node.size > _MAX_SIZE or node.op not in (Op.SUM, Op.PRODUCT):
         return node
-    ring = _Ring(node)
+    ring = Ring(node)
     try:
         numerator, denominator = ring.fraction()
     except _TooManyTerms:
         return node
-    parts = []
-    for key, power in denominator.items():
-        while power and not (division := divmod(numerator, ring.factors[key]))[1]:
-            numerator, power = division[0], power - 1
-        parts.append((ring.factors[key], -power))
+    numerator, denominator = ring.cancelled((numerator, denominator))
+    parts = [(ring.factors[key], -power) for key, power in denominator.items()]
     if len(numerator) > 4 * node.size:
         return node
     content, irreducible = numerator.factor()
@@ -114,7 +163,7 @@ def distributed(node: Node) -> Node:
     """A small polynomial multiplied out, so that sums of rates collect."""
     if node.size > _MAX_SIZE or graph.is_polynomial(node):
         return node
-    ring = _Ring(node)
+    ring = Ring(node)
     with contextlib.suppress(_TooManyTerms):
         numerator, denominator = ring.fraction()
         return node if denominator else ring.node(numerator)

@@ -7,10 +7,12 @@ from flint import fmpq
 
 from symrel.algebra import graph, rational
 from symrel.algebra.budget import SYMBOLIC_COST, THOROUGH, Budget
-from symrel.algebra.calculus import timed_args
 from symrel.algebra.closure import close, multiply_out
 from symrel.algebra.graph import TIME, ZERO, Node, Op, Scalar
+from symrel.algebra.powers import leading_power
 from symrel.algebra.stability import stabilised
+from symrel.algebra.substitution import present_args
+from symrel.algebra.systems import is_chain_state, read_chain
 from symrel.errors import NoClosedForm
 
 
@@ -29,6 +31,8 @@ def leading_term(root: Node) -> Node:
     if not root.timed:
         return root
     budget, stable = Budget(THOROUGH), stabilised(root)
+    if graph.holds(root, "switch", "power", "gamma_cdf", "gamma_tail", "gamma_density"):
+        return leading_power(stable)
     length = 1
     while True:
         try:
@@ -46,7 +50,7 @@ def leading_term(root: Node) -> Node:
 
 def _expand(root: Node, length: int, budget: Budget) -> _Series:
     done: dict[Node, _Series] = {}
-    for node in graph.walk([root], lambda node: node.args if timed_args(node) or node.op is Op.LAG else ()):
+    for node in graph.walk([root], lambda node: node.args if node.op is Op.LAG or present_args(node) else ()):
         budget.spend(length * length * len(node.args) * (SYMBOLIC_COST if node.symbolic else 1))
         if not node.timed or node is TIME:
             value = fmpq(1) if node is TIME else graph.lower(node)
@@ -82,11 +86,34 @@ def _combine(node: Node, done: dict[Node, _Series], length: int) -> _Series:
         for n, value in enumerate(source, order + 1):
             values.append(graph.lower((value - rate * values[-1]) / n))
         return _Series(order + 1, values[1:])
-    if node.op is Op.DECAY or (node.data == "expm1" and not (node.args[0] / TIME).timed):
-        order = int(node.op is not Op.DECAY)
-        speed = graph.lower(node.args[0] / TIME if order else -node.args[0])
-        return _Series(order, [speed**n / graph.factorial(n) for n in range(order, order + length)])
+    if is_chain_state(node):
+        return _of_state(node, length)
+    if node.op is Op.CALL and node.data in ("exp", "expm1") and done[node.args[0]].order > 0:
+        return _exponential(done[node.args[0]], node.data == "exp", length)
+    if node.op is Op.DECAY:
+        speed = graph.lower(-node.args[0])
+        return _Series(0, [speed**n / graph.factorial(n) for n in range(length)])
     raise NoClosedForm("This formula has no Taylor series in t that symrel can derive.")
+
+
+def _exponential(exponent: _Series, with_one: bool, length: int) -> _Series:
+    x = [fmpq(0)] * exponent.order + list(exponent.coefficients)
+    y: list[Scalar] = [fmpq(1)]
+    for n in range(1, len(x)):
+        y.append(graph.total([x[k] * y[n - k] * fmpq(k, n) for k in range(1, n + 1)]))
+    return _Series(0, y[:length]) if with_one else _trimmed(1, y[1:])
+
+
+def _of_state(node: Node, length: int) -> _Series:
+    chain = read_chain(node.args[0])
+    values, found = chain.start, list[Scalar]()
+    while len(_trimmed(0, found).coefficients) < length and len(found) < len(values) + length:
+        found.append(graph.lower(values[node.data]))
+        values = [
+            (graph.add(values[m] * rate for m, rate in row.items()) - leaving * value) / len(found)
+            for row, leaving, value in zip(chain.inflow, chain.leaving, values, strict=True)
+        ]
+    return _trimmed(0, found)
 
 
 def _trimmed(order: int, coefficients: Sequence[Scalar]) -> _Series:

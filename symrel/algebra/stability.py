@@ -3,7 +3,7 @@
 from flint import fmpq
 
 from symrel.algebra import graph
-from symrel.algebra.calculus import rebuild
+from symrel.algebra.construction import rebuild
 from symrel.algebra.functions import call
 from symrel.algebra.graph import ONE, TIME, Node, Op
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from symrel.algebra.graph import ONE
-from symrel.errors import TooLarge
+from symrel.errors import NoClosedForm, TooLarge
 from symrel.models import notation
 from symrel.models.base import Model
 from symrel.models.tree import as_tree
 from symrel.solve import rules
-from symrel.solve.modules import Module
+from symrel.solve.distribution import Distribution
+from symrel.solve.modules import Module, split
 from symrel.solve.network import Kind, Network, Unit
-from symrel.solve.solver import modules_of, solve_module
+from symrel.solve.solver import planned, solve_module
 
 _SHOWN = 60
 _NAME_WIDTH = 48
@@ -46,7 +47,7 @@ class Explanation:
                     "  " * min(depth, 12) + name,
                     method,
                     f"{events:,}",
-                    ", ".join(sizes) or ("" if method == "too large" else "closed form"),
+                    ", ".join(sizes) or ("" if method in ("too large", "no exact method") else "closed form"),
                 )
             )
         if len(rows) <= len(self.modules):
@@ -81,13 +82,13 @@ def explain(model: Model) -> Explanation:
       Pumps      state space       3  7 states
     """
     network = Network(as_tree(model))
-    solved: dict[Unit, rules.Distribution] = {}
+    solved: dict[Unit, Distribution] = {}
     reports: dict[Unit, tuple[ModuleReport, Module]] = {}
-    for module in modules_of(network):
+    for module in planned(split(network.top)):
         try:
             solved[module.top], method, states, nodes, _ = solve_module(module, solved)
-        except TooLarge:
-            method, states, nodes = "too large", 0, 0
+        except (TooLarge, NoClosedForm) as error:
+            method, states, nodes = "too large" if isinstance(error, TooLarge) else "no exact method", 0, 0
             solved[module.top] = rules.of_event(Unit(Kind.EVENT, rate=ONE, phases=2))  # a stand-in
         own = {
             unit.element
@@ -100,7 +101,7 @@ def explain(model: Model) -> Explanation:
     while stack:
         top, depth = stack.pop()
         report, module = reports[top]
-        if top.needs or not depth:
+        if top.needs or report.states or not depth:
             rows.append(report._replace(name=_name(top, 3), depth=depth))
         stack += [(leaf, depth + 1) for leaf in sorted(module.leaves, key=lambda leaf: -leaf.rank)]
     return Explanation(tuple(rows))

@@ -1,20 +1,18 @@
 """The measures of a model, each as a `Formula`."""
 
-import functools
 from collections.abc import Callable
 
 from symrel import parameters
 from symrel.algebra import graph
 from symrel.algebra.calculus import decay_rate
-from symrel.algebra.convert import from_sympy
-from symrel.algebra.graph import TIME, ZERO, Node, S
-from symrel.errors import ModelError, TooLarge, warn
-from symrel.formula.formula import Context, Formula, time_condition
+from symrel.algebra.graph import ZERO, Node, Op, S
+from symrel.analysis.context import formula_of
+from symrel.errors import ModelError, TooLarge
+from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
-from symrel.formula.points import Condition
 from symrel.models.base import Model
-from symrel.models.tree import FaultTree, as_tree, quantities
-from symrel.solve.rules import Distribution
+from symrel.models.tree import as_tree
+from symrel.solve.distribution import Distribution
 from symrel.solve.solver import solve
 
 MAX_MOMENT = 100
@@ -41,7 +39,7 @@ def reliability(model: Model) -> Formula:
 
 
 def density(model: Model) -> Formula:
-    """f(t) = dF/dt. A failure at time 0 has no density, and shows in F(0).
+    """f(t) = dF/dt. A jump of F, such as a failure at time 0, has no density.
 
     >>> import symrel as sr
     >>> sr.density(sr.Exponential("mu"))
@@ -61,7 +59,11 @@ def hazard(model: Model) -> Formula:
     def root(life: Distribution) -> Node:
         if life.working is ZERO:
             raise ModelError("The model has surely failed at time 0, so it has no hazard rate.")
-        return decay_rate(life.working)
+        return (
+            life.density / life.working
+            if graph.holds(life.working, Op.RENEWAL, Op.CONVOLUTION)
+            else decay_rate(life.working)
+        )
 
     return _measure(model, Label("h", "t"), root)
 
@@ -73,7 +75,11 @@ def lst(model: Model) -> Formula:
     >>> sr.lst(sr.Erlang(2, "mu"))
     LST(s) = mu^2/(s + mu)^2
     """
-    return _measure(model, Label("LST", "s"), lambda life: life.at_start + graph.transform(life.density, S))
+    return _measure(model, Label("LST", "s"), _transform)
+
+
+def _transform(life: Distribution) -> Node:
+    return S * graph.transform(life.failed, S) if graph.holds(life.failed, Op.RENEWAL) else life.transform(S)
 
 
 def mttf(model: Model, given_failure: bool = False) -> Formula:
@@ -91,7 +97,7 @@ def mttf(model: Model, given_failure: bool = False) -> Formula:
     def conditional(life: Distribution) -> Node:
         if life.failed is ZERO:
             raise ModelError("The model never fails, so it has no mean time given failure.")
-        return graph.transform(TIME * life.density, ZERO) / graph.limit(life.failed)
+        return life.transform(ZERO, 1) / graph.limit(life.failed)
 
     if given_failure:
         return _measure(model, Label("MTTF_failed"), conditional)
@@ -116,26 +122,4 @@ def moment(model: Model, n: int) -> Formula:
 def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
     tree = as_tree(model)
     life, warnings = solve(tree)
-    for message in warnings:
-        warn(message)
-    names, conditions = _ranges(tree)
-    variable = (
-        "s" if label.argument == "s" else "t"
-    )  # a mean takes t too, so that one set of values serves all
-    return Formula(root(life), Context(label, names | {variable}, dict(tree.nominal), conditions))
-
-
-@functools.lru_cache(maxsize=16)
-def _ranges(tree: FaultTree) -> tuple[frozenset[str], tuple[Condition, ...]]:
-    """The names of the tree's parameters, and the ranges that they must keep to."""
-    conditions = {TIME: time_condition()}
-    for what, value, is_probability in quantities(tree):
-        if value.free_symbols:
-            node = from_sympy(value)
-            rule = f"{what} must lie between 0 and 1" if is_probability else f"{what} cannot be negative"
-            for quantity in (node, 1 - node) if is_probability else (node,):
-                conditions.setdefault(quantity, Condition(quantity, rule))
-    names = graph.symbol_names(*conditions)
-    for name in sorted(names):
-        conditions.setdefault(graph.symbol(name), Condition(graph.symbol(name), f"{name} cannot be negative"))
-    return frozenset(names), tuple(conditions.values())
+    return formula_of(tree, label, root(life), warnings)

@@ -10,6 +10,7 @@ from symrel.formats.text import read_text
 from symrel.models import notation
 from symrel.models.base import Model
 from symrel.models.elements import Event, Spare
+from symrel.models.markov import may_jump
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.pandora import chains, checker, cuts, terms
 from symrel.pandora.catalogue import Laws
@@ -181,7 +182,7 @@ def _is_possible(cut: Cut, events: dict[str, Event]) -> bool:
         if kind == OCCURS:
             possible = first.probability != 0 and getattr(first.lifetime, "rate", None) != 0
         elif kind == SAND:
-            possible = first.lifetime is None and second.lifetime is None
+            possible = all(event.lifetime is None or may_jump(event.lifetime) for event in (first, second))
         else:  # nothing is strictly before a failure at time 0
             possible = second.lifetime is not None or not (y in down or second.probability == 1)
         if not possible:

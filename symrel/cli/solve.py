@@ -2,19 +2,23 @@
 
 import json
 import math
-from collections.abc import Mapping
-from typing import Annotated
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Annotated, Any
 
+import sympy
 import typer
 
 from symrel import parameters, progress
 from symrel.analysis import measures
+from symrel.analysis.availability import availability, steady_availability
 from symrel.analysis.explanation import explain
 from symrel.cli import inputs
 from symrel.cli.terminal import working
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, warn
 from symrel.formula.formula import Formula
+from symrel.models.tree import as_tree, is_repaired
 
+_LABELS = {"unreliability": "F", "mttf": "MTTF", "availability": "A", "steady_availability": "A"}
 _LINES = 250
 _NUMERIC_LINES = 12
 _EQUAL_RATES = (
@@ -35,41 +39,28 @@ def solve(
         bool, typer.Option("--explain", help="Only show the modules and their methods.")
     ] = False,
 ) -> None:
-    """Derive a model's unreliability F(t) and MTTF, and evaluate them."""
+    """Derive a model's unreliability F(t) and MTTF, and its availability if it is repaired. Evaluate them."""
     with working():
         times, given = inputs.times_from(time), inputs.settings_from(settings)
         if modules:
             output = str(explain(inputs.model_from(model)))
         else:
             formulas, values = _formulas(model, symbolic, given)
-            progress.report("Evaluating F(t)")
-            failure = [
-                formulas["unreliability"](_complete(formulas["unreliability"], values), t=at) for at in times
-            ]
-            mean = _mean(formulas, values)
+            numbers = _numbers(formulas, values, times)
             progress.report("Laying out the formulas")
-            shown = {name: formula for name, formula in formulas.items() if formula._mentioned - {"t"}}
+            formulas.pop("availability", None)
+            shown = any(formula._mentioned - {"t"} for formula in formulas.values())
             if as_json:
-                result = {"times": [float(at) for at in times], "unreliability": failure}
-                output = _json(result, mean, formulas if shown or full or latex else {}, latex)
+                output = _json(numbers, formulas if shown or full or latex else {}, latex)
             else:
-                rows = [
-                    f"F({_number(float(at))}) = {_number(value)}"
-                    for at, value in zip(times, failure, strict=True)
-                ]
-                rows += (
-                    []
-                    if mean is None or (math.isinf(mean) and "mttf" in shown and not latex)
-                    else [f"MTTF = {_number(mean)}"]
-                )
+                infinite_shown = not latex and "mttf" in formulas and bool(formulas["mttf"]._mentioned)
+                rows = "\n".join("% " * latex + row for row in _rows(numbers, infinite_shown))
                 blocks = (
                     [formula.latex() for formula in formulas.values()]
                     if latex
-                    else _texts(formulas, bool(shown), full)
+                    else _texts(formulas, shown, full)
                 )
-                output = "\n\n".join(
-                    [*blocks, "\n".join(f"% {row}" if latex else row for row in rows)]
-                ).strip()
+                output = "\n\n".join([*blocks, rows]).strip()
     print(output)
 
 
@@ -77,16 +68,64 @@ def _formulas(
     text: str, symbolic: bool, given: Mapping[str, str]
 ) -> tuple[dict[str, Formula], dict[str, str]]:
     """The formulas, with the settings that are expressions put in; and the settings that are numbers."""
-    model = inputs.model_from(text, symbolic or bool(given))
-    formulas = {"unreliability": measures.unreliability(model), "mttf": measures.mttf(model)}
-    known = formulas["mttf"]._context.names
-    values = {name: value for name, value in given.items() if parameters.exact(value, name, known).is_number}
+    model = as_tree(inputs.model_from(text, symbolic or bool(given)))
+    formulas = {}
+    try:
+        formulas = {"unreliability": measures.unreliability(model), "mttf": measures.mttf(model)}
+    except (TooLarge, NoClosedForm) as error:
+        if not is_repaired(model):
+            raise
+        warn(f"There is no time to the first failure. {error}")
+    if is_repaired(model):
+        try:
+            formulas |= {
+                "availability": availability(model),
+                "steady_availability": steady_availability(model),
+            }
+        except (TooLarge, NoClosedForm) as error:
+            if not formulas:
+                raise
+            warn(f"There is no availability. {error}")
+    first = next(iter(formulas.values()))
+    values = {
+        name: value
+        for name, value in given.items()
+        if parameters.exact(value, name, first._context.names).is_number
+    }
     if expressions := {name: value for name, value in given.items() if name not in values}:
         formulas = {name: formula.subs(expressions) for name, formula in formulas.items()}
     valued = {name: formula.subs(values) for name, formula in formulas.items()}  # which checks the settings
-    if given and not symbolic and inputs.is_file(text) and formulas["mttf"].nominal:
+    if given and not symbolic and inputs.is_file(text) and first.nominal:
         return {name: formula.subs(formula.nominal) for name, formula in valued.items()}, {}
     return formulas, values
+
+
+def _numbers(
+    formulas: dict[str, Formula], values: Mapping[str, str], times: Sequence[sympy.Expr]
+) -> dict[str, Any]:
+    numbers: dict[str, Any] = {"times": [float(at) for at in times], "unreliability": None, "mttf": None}
+    for name, formula in list(formulas.items()):
+        progress.report(f"Evaluating {_LABELS[name]}")
+        if name in ("unreliability", "availability"):
+            numbers[name] = [formula(_complete(formula, values), t=at) for at in times]
+            continue
+        try:
+            numbers[name] = None if _missing(formula, values) else formula.subs(values)()
+        except (TooLarge, NoClosedForm) as error:
+            warn(f"There is no {_LABELS[name]}. {error}")
+            del formulas[name]
+    return numbers
+
+
+def _rows(numbers: Mapping[str, Any], infinite_shown: bool) -> Iterator[str]:
+    for name, label in _LABELS.items():
+        if isinstance(value := numbers.get(name), list):
+            yield from (
+                f"{label}({_number(at)}) = {_number(x)}"
+                for at, x in zip(numbers["times"], value, strict=True)
+            )
+        elif value is not None and not (math.isinf(value) and infinite_shown):
+            yield f"{label} = {_number(value)}"
 
 
 def _missing(formula: Formula, values: Mapping[str, str]) -> list[str]:
@@ -104,16 +143,6 @@ def _complete(formula: Formula, values: Mapping[str, str]) -> Mapping[str, str]:
     return values
 
 
-def _mean(formulas: dict[str, Formula], values: Mapping[str, str]) -> float | None:
-    progress.report("Evaluating the MTTF")
-    try:
-        return None if _missing(formulas["mttf"], values) else formulas["mttf"].subs(values)()
-    except (TooLarge, NoClosedForm) as error:
-        warn(f"There is no MTTF. {error}")
-        del formulas["mttf"]
-        return None
-
-
 def _number(value: float) -> str:
     return f"{value:.12g}"
 
@@ -128,14 +157,14 @@ def _texts(formulas: Mapping[str, Formula], symbolic: bool, full: bool) -> list[
         if any(formula._divides_by_difference for formula in formulas.values()):
             texts.append(_EQUAL_RATES)
         return texts
+    if "unreliability" not in formulas:
+        return []
     short = formulas["unreliability"]._short_text(_NUMERIC_LINES)
     return [short or "F(t) is a long formula. --full prints it, and --symbolic gives each rate a symbol."]
 
 
-def _json(
-    result: Mapping[str, object], mean: float | None, formulas: Mapping[str, Formula], latex: bool
-) -> str:
-    fields = {**result, "mttf": "inf" if mean == math.inf else mean}
+def _json(numbers: Mapping[str, Any], formulas: Mapping[str, Formula], latex: bool) -> str:
+    fields = {name: "inf" if value == math.inf else value for name, value in numbers.items()}
     if formulas:
         fields["formulas"] = {name: str(formula) for name, formula in formulas.items()}
     if latex:

@@ -3,20 +3,14 @@
 from collections.abc import Callable
 
 from symrel.errors import ModelError, quoted, suggestion
-from symrel.examples import fault_trees
+from symrel.examples import fault_trees, markov_models
 from symrel.models.base import Model
 
 EXAMPLES: dict[str, Callable[[], Model]] = {
-    build.__name__: build
-    for build in (
-        fault_trees.aircraft_fuel,
-        fault_trees.cardiac_assist,
-        fault_trees.cross_feed_static,
-        fault_trees.repeated_events,
-        fault_trees.ship_fuel,
-        fault_trees.ten_events,
-        fault_trees.three_events,
-    )
+    name: build
+    for module in (fault_trees, markov_models)
+    for name, build in vars(module).items()
+    if getattr(build, "__module__", None) == module.__name__ and not name.startswith("_")
 }
 
 

@@ -1,17 +1,20 @@
-"""Opens a model file in whichever format it has."""
+"""Opens a model file in whichever format it has, and saves one."""
 
 import os
 import re
+from typing import Any
 
 from symrel.errors import ModelError, ParseError, quoted
 from symrel.formats.galileo import read_galileo
-from symrel.formats.text import read_text
+from symrel.formats.text import read_text, write_text
+from symrel.formats.toml import read_toml, write_toml
+from symrel.models.base import Model
 from symrel.models.tree import FaultTree
 from symrel.pandora.parser import Source, read
 
 
-def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str | None = None) -> FaultTree:
-    """The model in a file of Galileo or Pandora text.
+def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str | None = None) -> Any:
+    """The model in a file: symrel's own TOML, Galileo, or Pandora text.
 
     With `symbolic`, each rate becomes `lambda_<name>` and each probability `p_<name>`, and the file's
     numbers stay as nominal values. The encoding is found out unless it is given.
@@ -26,8 +29,26 @@ def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str 
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load takes the path of a file, not {quoted(path)}.")
     origin, text = os.fspath(path), read_text(path, encoding)
+    if origin.lower().endswith(".toml") or re.match(r"(?i)(?:\s|#.*\n)*+format\s*=\s*[0-9]+\s*?(#|\n)", text):
+        return read_toml(text, origin, symbolic)
     if re.match(r"\s*[<{\[]", text):
-        raise ParseError(f"{origin}, line 1: this is neither Galileo nor Pandora text.")
+        raise ParseError(
+            f"{origin}, line 1: this is no model that symrel reads. Its own files start with format = 1."
+        )
     if origin.lower().endswith((".dft", ".galileo")) or re.search(r'(?i)\btoplevel[\s"]', text):
         return read_galileo(text, origin, symbolic)
     return FaultTree(read(Source(text, origin)))
+
+
+def save(model: Model, path: str | os.PathLike[str]) -> None:
+    """Writes a model as TOML, which `load` reads back exactly. An old file is replaced whole, or not at all.
+
+    >>> import symrel as sr
+    >>> path = getfixture("tmp_path") / "battery.toml"
+    >>> sr.save(sr.example("battery"), path)
+    >>> sr.load(path) == sr.example("battery")
+    True
+    """
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"save takes a model and then a path, not {quoted(path)}.")
+    write_text(path, write_toml(model))

@@ -9,7 +9,7 @@ from symrel import parameters
 from symrel.errors import ModelError, TooLarge, quoted, suggestion, warn
 from symrel.formats.galileo_syntax import Word, located
 from symrel.models.elements import Event
-from symrel.models.lifetimes import Erlang, Exponential, Lifetime
+from symrel.models.lifetimes import Erlang, Exponential, Lifetime, LogNormal, Weibull
 
 KEYS = (
     "lambda",
@@ -71,7 +71,14 @@ class EventReader:
                 warn(f"{place}: interval only matters with inspections, so it has no effect, here or below.")
             if chance is not None and chance != 1:
                 chance = self._named("p", name, chance)
-            return Event(name, lifetime, probability=chance, dormancy=values.get("dorm", default_dormancy))
+            repair = self._named("mu", name, values["repair"]) if values.get("repair", 0) != 0 else None
+            return Event(
+                name,
+                lifetime,
+                probability=chance,
+                dormancy=values.get("dorm", default_dormancy),
+                repair=repair,
+            )
 
     def value(self, words: Sequence[Word], what: str) -> sympy.Expr:
         text = " ".join(word.text for word in words)
@@ -100,14 +107,29 @@ class EventReader:
         return values
 
     def _lifetime(self, name: str, values: dict[str, sympy.Expr]) -> Lifetime | None:
-        for key in ("repair", "shape", "rate", "mean", "stddev"):
-            if values.get(key, 0) != 0:
-                raise ModelError(f"{quoted(name)} has the attribute {key}, which is not supported.")
+        kinds = [
+            keys for keys in (("lambda",), ("shape", "rate"), ("mean", "stddev")) if values.keys() & keys
+        ]
+        if len(kinds) > 1:
+            raise ModelError(
+                f"{quoted(name)} has two lifetimes, by {' and by '.join(min(values.keys() & keys) for keys in kinds)}."
+            )
+        for key in (key for keys in kinds for key in keys if key not in values):
+            raise ModelError(f"{quoted(name)} needs both {' and '.join(kinds[0])}, but has no {key}.")
         if "lambda" not in values:
             for key, neutral in (("phases", 1), ("res", 0)):
                 if values.get(key, neutral) != neutral:
                     raise ModelError(f"{quoted(name)} has {key} but no lambda.")
-            return None
+            if "shape" in values:
+                shape, scale = (
+                    parameters.positive(values[key], f"{key} of {quoted(name)}") for key in kinds[0]
+                )
+                return Weibull(shape, self._named("eta", name, scale))
+            return (
+                LogNormal(values["mean"], parameters.positive(values["stddev"], f"stddev of {quoted(name)}"))
+                if kinds
+                else None
+            )
         kept = 1 - values.get("res", sympy.S.Zero)
         rate = self._named("lambda", name, values["lambda"]) * kept if kept != 0 else kept
         phases = parameters.whole(values.get("phases", 1), f"phases of {quoted(name)}", 1)

@@ -1,11 +1,14 @@
-"""Reads a text file however it was saved."""
+"""Reads a text file however it was saved, and writes one safely."""
 
 import codecs
+import contextlib
 import os
 import re
+import secrets
+import shutil
 import unicodedata
 
-from symrel.errors import ParseError, TooLarge, quoted, warn
+from symrel.errors import ParseError, SymrelError, TooLarge, quoted, warn
 
 MAX_BYTES = 10_000_000
 
@@ -86,3 +89,25 @@ def _code_page(data: bytes, origin: str) -> str:
     encoding = _first_that_decodes(data, *([best.encoding] if best else []), "cp1251", "cp1252") or "latin-1"
     warn(f"{origin} is not UTF-8, and was read as {encoding}. If names look wrong, give the encoding.")
     return encoding
+
+
+def write_text(path: str | os.PathLike[str], text: str) -> None:
+    """Writes beside the file and then takes its place, so that a failure leaves the old one as it was."""
+    try:
+        target, data = os.path.realpath(path), text.encode()
+        scratch = os.path.join(os.path.dirname(target), f".symrel-{secrets.token_hex(6)}.tmp")
+        try:
+            with open(scratch, "xb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+            if os.path.isfile(target):
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        finally:
+            with contextlib.suppress(OSError):
+                os.remove(scratch)
+    except (OSError, ValueError) as error:
+        raise SymrelError(
+            f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}."
+        ) from None

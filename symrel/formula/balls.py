@@ -12,8 +12,10 @@ from symrel.algebra.graph import Node, Op
 _BELOW_FLOATS = arb(2) ** -1080
 
 
-def evaluate(order: Sequence[Node], inputs: Mapping[str, Any]) -> Any:
-    """The last of the nodes at the present precision. Inputs are rationals, or balls."""
+def evaluate(
+    order: Sequence[Node], inputs: Mapping[str, Any], known: Mapping[Node, Any] | None = None
+) -> Any:
+    """The last of the nodes at the present precision. Inputs are rationals or balls; integrals must be `known`."""
     done: dict[Node, Any] = {}
     balls = {name: value if isinstance(value, arb | acb) else arb(value) for name, value in inputs.items()}
     for node in order:
@@ -32,6 +34,8 @@ def evaluate(order: Sequence[Node], inputs: Mapping[str, Any]) -> Any:
             value = balls[node.data]
         elif op is Op.NUMBER:
             value = arb(node.data)
+        elif known and node in known:
+            value = known[node]
         else:
             value = FUNCTIONS[node.data].balls(*[done[arg] for arg in node.args])
         done[node] = value
@@ -74,7 +78,7 @@ def to_mpmath(value: Any) -> Any:
     if isinstance(value, acb):
         return mpmath.mp.make_mpc((to_mpmath(value.real)._mpf_, to_mpmath(value.imag)._mpf_))
     if not value.is_finite():
-        return mpmath.inf
+        return -mpmath.inf if value < 0 else mpmath.inf
     mantissa, exponent = value.mid().man_exp()
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(int(mantissa), int(exponent)))
 

@@ -3,7 +3,7 @@
 1. Floats with an error bound, on the closed form for general parameters.
 2. Ball arithmetic on the same form, for the points that this leaves in doubt.
 3. Where that form divides by zero or is too large: put the numbers into the graph, and close it again.
-4. Where even that is too large: quadrature.
+4. Where even that is too large, or there is no closed form: quadrature.
 """
 
 import functools
@@ -17,16 +17,18 @@ from flint import arb, fmpq
 from symrel import progress
 from symrel.algebra import graph
 from symrel.algebra.budget import QUICK, THOROUGH
-from symrel.algebra.calculus import at, substitute
 from symrel.algebra.closure import close, is_infinite, multiply_out
-from symrel.algebra.graph import INFINITY, Node
+from symrel.algebra.graph import INFINITY, Node, Op
 from symrel.algebra.stability import stabilised
+from symrel.algebra.substitution import at, at_zero, substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge
-from symrel.formula import balls, floats, quadrature
+from symrel.formula import balls, floats
+from symrel.formula.numeric import precise, quadrature
 from symrel.formula.points import Points, decimal
 
 TOLERANCE = 5e-13
 _FLOAT_BITS = 54
+_NINE_DIGITS = 38
 _FEW = 12  # up to here, ball arithmetic is faster than NumPy
 _CHUNK = 8192
 _REMEMBERED = 8
@@ -53,7 +55,7 @@ class Evaluator:
 
     @functools.cached_property
     def _program(self) -> list[Node] | None:
-        return None if self.closed is None else graph.walk([stabilised(self.closed)])
+        return None if self.closed is None or self.closed.implicit else graph.walk([stabilised(self.closed)])
 
     def floats(self, points: Points) -> np.ndarray:
         result = np.full(points.size, np.nan)
@@ -86,13 +88,35 @@ class Evaluator:
             return self._specialised(rational).ball(rest, bits, False)
         try:
             return self._thorough_ball(rest, bits, as_float=False)
-        except TooLarge:
-            value = None if self.root.symbolic else quadrature.precise(self.root, bits)
+        except (TooLarge, NoClosedForm) as error:
+            value = precise.ball(self.closed or self.root, rest, bits)
+            if value is None and bits <= _NINE_DIGITS and not self.root.symbolic:
+                value = arb(self.estimate(rest)[0])
             if value is None:
-                raise TooLarge(
-                    "This formula is too large to evaluate to any number of digits. Call it for a float instead."
+                raise type(error)(
+                    "This formula cannot be evaluated to so many digits. Call it for a float instead."
                 ) from None
             return value
+
+    def estimate(self, values: Mapping[str, fmpq]) -> tuple[float, float]:
+        """One value, with an estimate of its absolute error."""
+        if self.root.symbolic:
+            fixed = {name: value for name, value in values.items() if name != "t"}
+            return self._specialised(fixed).estimate({name: values[name] for name in values.keys() - fixed})
+        point = Points(values, {}, np.zeros(1, dtype=bool))
+        if self._program is None and np.isfinite((found := self._integrated(point.times()))[0, 0]):
+            return float(found[0, 0]), float(found[1, 0])
+        value = float(self.floats(point)[0])
+        return value, TOLERANCE * abs(value) if np.isfinite(value) else 0.0
+
+    def _integrated(self, times: np.ndarray) -> np.ndarray:
+        """Values and errors. What has been closed needs less work, but may cancel where the integrals do not."""
+        result = np.full((2, len(times)), np.nan)
+        usable = self.closed is not None and not graph.holds(self.closed, "roots")
+        for form in dict.fromkeys([self.closed, self.root] if usable else [self.root]):
+            if form is not None and (pending := np.isnan(result[0])).any():
+                result[:, pending] = quadrature.evaluate(stabilised(form), times[pending])
+        return result
 
     def _specialised(self, values: Mapping[str, fmpq]) -> "Evaluator":
         key = tuple((name, graph.mark_of(value)) for name, value in sorted(values.items()))
@@ -122,26 +146,42 @@ class Evaluator:
     def _surely(self, points: Points) -> np.ndarray:
         """A graph with no symbols but t, at points where the quick closed form is missing or fails."""
         result = np.full(points.size, np.nan)
-        if self.closed is None:
-            result = quadrature.evaluate(stabilised(self.root), points.times())
+        if self._program is None:
+            result = self._integrated(points.times())[0]
         for index in np.flatnonzero(np.isnan(result)):
             try:
                 result[index] = float(self._thorough_ball(points.exact(index), _FLOAT_BITS, as_float=True))
-            except TooLarge:
-                raise TooLarge(
-                    "This formula is too large to write out, and quadrature does not reach a relative error of "
-                    f"{quadrature.TOLERANCE:g} here. Try a less extreme time, or a smaller part of the model."
-                ) from None
+            except (TooLarge, NoClosedForm) as error:
+                value = precise.ball(self.closed or self.root, points.exact(index), _NINE_DIGITS)
+                if value is None:
+                    cause = (
+                        "is too large to write out" if isinstance(error, TooLarge) else "has no closed form"
+                    )
+                    advice = "Try a less extreme time, a smaller part of the model, or simulate."
+                    raise type(error)(
+                        f"This formula {cause}, and numerical integration does not reach a relative error of 1e-9 "
+                        f"here. {advice if self.root.timed else 'Its value may be infinite. Try simulate.'}"
+                    ) from None
+                result[index] = float(value)
         return result
 
     @functools.cached_property
     def _fully_closed(self) -> Node:
-        return self.closed if self.closed is not None else close(self.root, THOROUGH)
+        form = (
+            self.closed
+            if self.closed is not None and not graph.holds(self.closed, Op.CHAIN)
+            else close(self.root, THOROUGH)
+        )
+        if form.implicit:
+            raise TooLarge if graph.holds(form, Op.CHAIN) else NoClosedForm
+        return form
 
     def _thorough_ball(self, values: Mapping[str, Any], bits: int, *, as_float: bool) -> Any:
         form = self._fully_closed
         if form is INFINITY:
             return arb.pos_inf()
+        if form.timed and not values["t"] and isinstance(start := at_zero(form), float):
+            return arb(start)
         value = balls.refine(
             graph.walk([stabilised(form)]), values, bits, 10_000, as_float=as_float, patient=True
         )

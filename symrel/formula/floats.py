@@ -35,15 +35,23 @@ def evaluate(
     inputs: Mapping[str, Bounded],
     implicit: Callable[[Node, Mapping[Node, Bounded]], Bounded] | None = None,
 ) -> Bounded:
-    """The last of the nodes, which come arguments first. A failed step shows as an error that is not finite."""
+    """The last of the nodes, which come arguments first. A failed step shows as an error that is not finite.
+
+    With `implicit`, which gives the integrals, no ball arithmetic stands behind. So a time within rounding of a
+    jump is taken to be at it, and an exponential that underflows outweighs any power that overflows.
+    """
     last_use = {arg: node for node in order for arg in node.args}
     done: dict[Node, Bounded] = {}
     with np.errstate(all="ignore"):
         for node in order:
             if implicit is not None and node.op in graph.IMPLICIT:
                 done[node] = implicit(node, done)
+            elif implicit is not None and node.op is Op.CALL:
+                done[node] = _lenient_call(node.data, [done[arg] for arg in node.args])
             else:
                 done[node] = _step(node, [done[arg] for arg in node.args], inputs)
+                if implicit is not None and node.op is Op.PRODUCT:
+                    done[node] = _outweighed(node, done)
             for arg in node.args:
                 if last_use[arg] is node:
                     done.pop(arg, None)
@@ -68,7 +76,7 @@ def _step(node: Node, args: Sequence[Bounded], inputs: Mapping[str, Bounded]) ->
             value = np.exp(-exponent)
             return value, value * (np.expm1(np.minimum(spread, 700)) + 2 * ROUNDING) + _UNDERFLOW
         case Op.CALL:
-            return _call(FUNCTIONS[node.data].floats, args)
+            return _call(node.data, args)
     return np.float64(np.inf), np.float64(0)
 
 
@@ -104,12 +112,48 @@ def _power(base: Bounded, power: int) -> Bounded:
     return value, power * (abs(x) + dx) ** (power - 1) * dx + abs(value) * 2 * ROUNDING + _UNDERFLOW
 
 
-def _call(function: Callable[..., Any], args: Sequence[Bounded]) -> Bounded:
+def _call(name: str, args: Sequence[Bounded], least: float = -np.inf) -> Bounded:
+    """The argument that stands for a time is kept from falling below `least`."""
+    if name == "switch":
+        (x, dx), then, otherwise = args
+        error = np.where(abs(x) > dx, np.where(x >= 0, then[1], otherwise[1]), np.inf)
+        return np.where(x >= 0, then[0], otherwise[0]), error
+    timelike = len(args) - 1 if name != "power" else 0
+
+    def function(*values: Any) -> Any:
+        return FUNCTIONS[name].floats(
+            *(np.maximum(x, least) if n == timelike else x for n, x in enumerate(values))
+        )
+
     middle = [value for value, _ in args]
     value = np.asarray(function(*middle))[()]
     error = abs(value) * 4 * ROUNDING + _UNDERFLOW
+    if "gamma" in name or name.startswith("erf"):  # SciPy works through logarithms, which may be large
+        logs = abs(np.log(abs(value) + _UNDERFLOW)) + abs(middle[0]) * np.log(2 + abs(middle[0])) * (
+            "gamma" in name
+        )
+        error = error + abs(value) * ROUNDING * (64 + 8 * logs)
     for index, (x, dx) in enumerate(args):
         step = dx + 2 * ROUNDING * abs(x)
         low, high = (function(*middle[:index], x + side * step, *middle[index + 1 :]) for side in (-1, 1))
-        error = error + np.maximum(abs(low - value), abs(high - value))
+        error = error + (step if name in ("sin", "cos") else np.maximum(abs(low - value), abs(high - value)))
+    return value, error
+
+
+def _lenient_call(name: str, args: Sequence[Bounded]) -> Bounded:
+    if name == "switch":
+        (x, dx), then, otherwise = args
+        return np.where(x >= -4 * dx, then[0], otherwise[0]), np.where(x >= -4 * dx, then[1], otherwise[1])
+    value, error = _call(name, args, 0 if name in ("power", "log") or name.startswith("gamma_") else -np.inf)
+    if name in ("exp", "expm1", "erf", "erfc"):
+        error = np.where(np.isfinite(value) & (abs(args[0][0]) > 1e30), 0, error)
+    return value, error
+
+
+def _outweighed(product: Node, done: Mapping[Node, Bounded]) -> Bounded:
+    value, error = done[product]
+    for base in product.args:
+        if base.op is Op.CALL and base.data == "exp":
+            gone = done[base][0] == 0
+            value, error = np.where(gone, 0, value), np.where(gone, 0, error)
     return value, error

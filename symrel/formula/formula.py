@@ -19,10 +19,11 @@ from flint import acb, arb, ctx, fmpq
 from symrel import parameters
 from symrel.algebra import convert, graph
 from symrel.algebra.budget import QUICK, THOROUGH
-from symrel.algebra.calculus import derivative, substitute
+from symrel.algebra.calculus import derivative
 from symrel.algebra.closure import close, is_infinite
 from symrel.algebra.graph import INFINITY, TIME, Node, Op
 from symrel.algebra.series import leading_term
+from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
 from symrel.formula import arguments, balls, equality, points, printing
 from symrel.formula.evaluation import Evaluator
@@ -33,6 +34,7 @@ from symrel.parameters import Parameter
 MAX_EXPRESSION_SIZE = 200_000
 MAX_EXPRESSION_DEPTH = 120
 MAX_DIGITS = 100_000
+_UNEVALUATED = (sympy.RootSum, sympy.Integral, sympy.InverseLaplaceTransform)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,9 @@ class Context:
     @property
     def probabilities(self) -> set[str]:
         """The names that have an upper bound."""
-        return graph.symbol_names(*(quantity for quantity, _ in self.conditions if graph.sign(quantity) <= 0))
+        return graph.symbol_names(
+            *(quantity for quantity, *_ in self.conditions if graph.sign(quantity) <= 0)
+        )
 
 
 @contextmanager
@@ -111,6 +115,25 @@ class Formula:
         on_edge = points.checked_points(scalars, {}, 1, self._context.conditions).on_edge[0]
         with _where_defined():
             return balls.to_mpmath(self._evaluator.ball(scalars | plane, bits, on_edge))
+
+    def estimate(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> tuple[float, float]:
+        """One value, and an estimate of its absolute error. For a closed form the estimate is a bound.
+
+        >>> import symrel as sr
+        >>> wear = sr.Event("wear", sr.Weibull(1.5, 100))
+        >>> value, error = sr.unreliability(sr.Pand(wear, sr.Event("B", rate=0.01))).estimate(t=100)
+        >>> round(value, 8), error < 1e-10
+        (0.15455015, True)
+        """
+        exact = self._numbers(arguments.gather(values, named, self._context.names), {})
+        if special := _irrational(exact):
+            return self._substituted(special).estimate(
+                {name: convert.to_sympy(exact[name]) for name in exact.keys() - special.keys()}
+            )
+        scalars = {name: node.data for name, node in exact.items()}
+        points.checked_points(scalars, {}, 1, self._context.conditions)
+        with _where_defined():
+            return self._evaluator.estimate(scalars)
 
     @functools.cached_property
     def expr(self) -> sympy.Expr:
@@ -195,6 +218,8 @@ class Formula:
             node = other._root
         elif arguments.is_forever(other):
             node = INFINITY
+        elif isinstance(other, sympy.Expr) and other.has(*_UNEVALUATED) and self.expr.dummy_eq(other):
+            return True
         else:
             node = convert.from_sympy(parameters.exact(other, "The other formula", self._context.names))
         with _where_defined():
@@ -236,7 +261,7 @@ class Formula:
         flat = convert.flatten([self._root, *(condition.quantity for condition in conditions)])
         return _unpickle, (
             flat,
-            [condition.rule for condition in conditions],
+            [condition[1:] for condition in conditions],
             replace(self._context, conditions=()),
         )
 
@@ -268,6 +293,8 @@ class Formula:
     def _needed(self) -> frozenset[str]:
         with _where_defined():
             closed = self._evaluator.closed
+        if closed is not None and graph.holds(closed, Op.STATE):
+            return self._mentioned
         if closed is None or closed is INFINITY:  # an infinite mean turns finite where a probability is 1
             return self._mentioned if closed is None else self._mentioned & self._context.probabilities
         return frozenset(graph.symbol_names(closed) | ({"t"} if closed.timed else set()))
@@ -340,6 +367,12 @@ def _complex_ball(value: Any, bits: int) -> Any:
         return acb(arb(points.decimal(value.real)), arb(points.decimal(value.imag)))
 
 
-def _unpickle(flat: Any, rules: list[str], context: Context) -> Formula:
+def _unpickle(flat: Any, rules: list[tuple[str, bool, bool]], context: Context) -> Formula:
     root, *quantities = convert.unflatten(*flat)
-    return Formula(root, replace(context, conditions=tuple(map(Condition, quantities, rules))))
+    return Formula(
+        root,
+        replace(
+            context,
+            conditions=tuple(Condition(node, *rule) for node, rule in zip(quantities, rules, strict=True)),
+        ),
+    )

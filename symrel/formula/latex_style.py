@@ -8,6 +8,7 @@ from symrel.formula.latex_names import SCRIPT
 from symrel.formula.layout import Box, Piece, join
 
 _PARENTHESES = ((r"\left(", r"\right)", 17), (r"\bigl(", r"\bigr)", 9.2), ("(", ")", 7.8))
+_LETTERS = {"gamma": r"\Gamma", "uppergamma": r"\Gamma", "lowergamma": r"\gamma"}
 COLUMN = 229.0  # of the standard two-column article
 
 
@@ -38,7 +39,7 @@ class LatexStyle:
         return Box(r"\infty", 10)
 
     def group(self, box: Box) -> Box:
-        if r"\frac" in box.text or r"\int" in box.text:
+        if any(tall in box.text for tall in (r"\frac", r"\int", r"\sum")):
             return Box(rf"\left({box.text}\right)", box.width + 17)
         if "e^{" in box.text or not box.text:
             return Box(rf"\bigl({box.text}\bigr)", box.width + 9.2)
@@ -56,9 +57,20 @@ class LatexStyle:
             return self.power(Box("e", 4.7), args[0])
         if not args:
             return self.symbol(name)
-        return join(
-            [Box(rf"\operatorname{{{name}}}", 5.5 * len(name)), self.group(join(args, Box(", ", 4.5)))]
-        )
+        if name == "sqrt":
+            return Box(rf"\sqrt{{{args[0].text}}}", args[0].width + 10)
+        if name in ("at_least", "below"):
+            relation = Box(" < " if name == "below" else r" \ge ", 13.4)
+            return join([Box("[", 2.8), args[0], relation, args[1], Box("]", 2.8)])
+        if name == "polygamma":
+            head, args = Box(r"\psi" if args[0].text == "0" else rf"\psi_{{{args[0].text}}}", 11), args[1:]
+        else:
+            head = (
+                Box(_LETTERS[name], 6.5)
+                if name in _LETTERS
+                else Box(rf"\operatorname{{{name}}}", 5.5 * len(name))
+            )
+        return join([head, self.group(join(args, Box(", ", 4.5)))])
 
     def integral(self, integrand: Box, variable: Box, end: Box) -> Box:
         text = rf"\int_0^{{{end.text}}} {integrand.text}\,\mathrm{{d}}{variable.text}"
@@ -66,6 +78,12 @@ class LatexStyle:
 
     def limit(self, function: Box) -> Box:
         return Box(rf"\lim_{{t\to\infty}} {function.text}", function.width + 22)
+
+    def root_sum(self, variable: Box, polynomial: Box, term: Box) -> Box:
+        return Box(rf"\sum_{{{polynomial.text}=0}} {term.text}", SCRIPT * polynomial.width + 15 + term.width)
+
+    def inverse(self, transform: Box) -> Box:
+        return Box(rf"\mathcal{{L}}^{{-1}}\left\{{{transform.text}\right\}}", transform.width + 37)
 
     def label(self, label: Label) -> Box:
         box = Box(r"\tilde F", 8) if label.name == "LST" else self.symbol(label.name)

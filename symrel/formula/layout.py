@@ -47,6 +47,8 @@ class Style(Protocol):
     def call(self, name: str, args: Sequence[Box]) -> Box: ...
     def integral(self, integrand: Box, variable: Box, end: Box) -> Box: ...
     def limit(self, function: Box) -> Box: ...
+    def root_sum(self, variable: Box, polynomial: Box, term: Box) -> Box: ...
+    def inverse(self, transform: Box) -> Box: ...
     def label(self, label: Label) -> Box: ...
 
 
@@ -82,7 +84,7 @@ def decimal_text(value: fmpq) -> str | None:
     """A positive rational as an exact decimal, where that reads better than a fraction."""
     denominator = value.q
     if (
-        denominator < 10
+        (denominator < 100 and denominator != 10)
         or denominator.bit_length() > 1000
         or fmpz(10) ** denominator.bit_length() % denominator
     ):
@@ -115,10 +117,31 @@ class Layout:
             self._keys[node] = self._key(node)
         uses = Counter(arg for node in order for arg in node.args) if root.size > _SMALL else Counter()
         integrands = {node.args[0] for node in order if node.op in graph.IMPLICIT and node.args[0].timed}
+        integrands |= {node.args[1] for node in order if node.op is Op.CONVOLUTION}
+        self._polynomials = {node.args[1] for node in order if node.data == "root_sum"}
+        self._arguments = {
+            arg
+            for node in order
+            if node.op in (Op.CALL, Op.INVERSE) and node.data != "root"
+            for arg in node.args
+        }
+        bound = {
+            S if node.op is Op.INVERSE else node.args[0]
+            for node in order
+            if node.op is Op.INVERSE or node.data == "root_sum"
+        }
+        self.variables = {
+            node: node.data for node in bound
+        }  # of the parts of a transform or of a sum over roots
+        for node in order if bound else ():
+            if not node.timed and (
+                found := [self.variables[arg] for arg in node.args if arg in self.variables]
+            ):
+                self.variables[node] = found[0]
         terms = {arg for node in order if node.op is Op.SUM for arg in node.args}
         terms -= {arg for node in order if node.op is not Op.SUM for arg in node.args}
         for node in graph.walk([root], lambda node: sorted(node.args, key=self._keys.__getitem__))[:-1]:
-            self._place(node, uses[node], node in integrands, node in terms)
+            self._place(node, uses[node], node in integrands or node in self._polynomials, node in terms)
         self.result = self._pieces(root)
         self.steps.sort(key=lambda step: not step.name.startswith(("N", "Lambda")))
 
@@ -148,13 +171,24 @@ class Layout:
             repeated = uses > 2 and len(node.args) > 2
         else:
             repeated = uses > 1 and box.width > 0.45 * self.style.room and node.op is not Op.DECAY
+            repeated &= not graph.is_polynomial(node) and not (only_term and node in self.variables)
         too_wide = box.width > self._widest * (0.8 if node.op is Op.SUM else 1) and not only_term
-        if integrand or node.op is Op.LAG or (node.args and (repeated or too_wide or nesting > _MAX_NESTING)):
+        too_wide |= (
+            node in self._arguments and box.width > (0.45 if node in self.variables else 0.6) * self._widest
+        )
+        if (
+            integrand
+            or node.data == "root"
+            or node.op in (Op.LAG, Op.CONVOLUTION)
+            or (node.args and (repeated or too_wide or nesting > _MAX_NESTING))
+        ):
             box, nesting = self._name(node, pieces), 0
         self._boxes[node], self._nesting[node] = box, nesting
 
     def _name(self, node: Node | None, pieces: Sequence[Piece]) -> Box:
         stem = "N" if node is None else "g" if node.timed else "Lambda" if graph.is_linear(node) else "c"
+        stem = "r" if node is not None and node.data == "root" else stem
+        stem = "p" if node in self._polynomials else "q" if node in self.variables else stem
         while True:
             self._counts[stem] += 1
             name = f"{stem}_{self._counts[stem]}"
@@ -171,7 +205,8 @@ class Layout:
         if node not in self._names:
             return self._factor(node, 1)
         box = self.style.symbol(self._names[node])
-        return join([box, self.style.group(time)]) if node.timed else box
+        time = self.style.symbol(self.variables[node]) if node in self.variables else time
+        return join([box, self.style.group(time)]) if node.timed or node in self.variables else box
 
     def _sorted_terms(self, node: Node) -> list[tuple[Node, fmpq]]:
         constant, terms = graph.summands(node)
@@ -179,13 +214,20 @@ class Layout:
         if constant or not ordered:
             last = graph.is_polynomial(node) and all(weight > 0 for _, weight in ordered) and constant > 0
             ordered.insert(len(ordered) if last else 0, (ONE, constant))
-        if not node.timed:  # a difference reads best with a positive term first
+        if self.variables.get(node, "s") != "s":  # a polynomial, by falling powers
+            variable = graph.symbol(self.variables[node])
+            return sorted(ordered, key=lambda term: -dict(graph.factors(term[0])).get(variable, 0))
+        if not node.timed or all(
+            term is ONE or self._keys[term][0][0] in (0, 10**9) for term, _ in ordered
+        ):  # a difference reads best with a positive term first
             first = next((index for index, (_, weight) in enumerate(ordered) if weight > 0), 0)
             ordered.insert(0, ordered.pop(first))
         return ordered
 
     def _pieces(self, node: Node) -> list[Piece]:
         style = self.style
+        if node.data == "root":
+            return self._pieces(node.args[0])
         if node.op not in (Op.NUMBER, Op.SUM, Op.PRODUCT):
             box = self._atom(node)
             return [Piece(box, box)]
@@ -222,13 +264,19 @@ class Layout:
         else:
             above, below = ([self._integer(part)] * (part != 1) for part in (weight.p, weight.q))
         divides = any(power < 0 for _, power in parts)
+        decays = any(base.op is Op.DECAY for base, _ in parts)
         after: list[Box] = []
         for base, power in parts:
             trails = (
                 base.timed and (divides or base is not TIME) and not any(b.timed and p < 0 for b, p in parts)
             )
+            trails &= bool(above) or base.op is Op.DECAY or base.data in ("at_least", "below") or decays
             side = below if power < 0 else after if trails and (divides or below) else above
-            side.append(self._factor(base, abs(power)))
+            side.append(
+                self._boxes[base]
+                if parts == [(base, 1)] and base.data == "root_sum"
+                else self._factor(base, abs(power))
+            )
         front = [style.fraction(join(above or [style.digits("1")], style.times), below)] if below else above
         box = join([*front, *after] or [style.digits("1")], style.times)
         if box.width + style.minus.width <= style.room:
@@ -254,7 +302,8 @@ class Layout:
     def _factor(self, node: Node, power: int) -> Box:
         box = self._boxes[node]
         plain = node.op is Op.SYMBOL or node in self._names
-        if not plain and (node.op in (Op.SUM, Op.PRODUCT, *graph.IMPLICIT) or power != 1):
+        open_ended = node.op in (Op.SUM, Op.PRODUCT, Op.LIMIT) or node.data == "root_sum"
+        if not plain and (open_ended or (node.op is Op.NUMBER and node.data.q != 1) or power != 1):
             box = self.style.group(box)
         return box if power == 1 else self.style.power(box, self.style.digits(str(power)))
 
@@ -278,10 +327,20 @@ class Layout:
                 return self._decay(node.args[0], style.symbol("t"))
             case Op.CALL if node.data == "power":
                 base, exponent = node.args
-                plain = base.op is Op.SYMBOL or base in self._names
+                plain = base.op is Op.SYMBOL or base in self._names or self._boxes[base].text.isdigit()
                 return style.power(
                     self._boxes[base] if plain else style.group(self._boxes[base]), self._boxes[exponent]
                 )
+            case Op.CALL if node.data == "root_sum":
+                variable, polynomial, _, _, growth = (self._boxes[arg] for arg in node.args)
+                plain = node.args[2].op is Op.PRODUCT and graph.is_polynomial(node.args[2])
+                ratio = style.fraction(
+                    self._boxes[node.args[2]] if plain else self._factor(node.args[2], 1),
+                    [self._factor(node.args[3], 1)],
+                )
+                return style.root_sum(variable, polynomial, join([ratio, growth], style.times))
+            case Op.INVERSE:
+                return style.inverse(self._boxes[node.args[0]])
             case Op.CALL:
                 return style.call(node.data, [self._boxes[arg] for arg in node.args])
             case Op.AT:
@@ -294,7 +353,10 @@ class Layout:
         style = self.style
         u = style.symbol(next(name for name in ("u", "v", "w", "tau", "u_0") if name not in self._taken))
         parts = [self._applied(node.args[0], u)]
-        if node.op is Op.MOMENT:
+        if node.op is Op.CONVOLUTION:
+            slanted = [u] if node.args[2] is ONE else [self._factor(node.args[2], 1), style.times, u]
+            parts.append(self._applied(node.args[1], join([style.symbol("t"), style.minus, *slanted])))
+        elif node.op is Op.MOMENT:
             if node.data > 1:
                 power = u if node.data == 2 else style.power(u, style.digits(str(node.data - 1)))
                 parts[:0] = [style.digits(str(node.data)), power]
@@ -302,12 +364,14 @@ class Layout:
             elapsed = style.group(join([style.symbol("t"), style.minus, u])) if node.op is Op.LAG else u
             parts.insert(0, self._decay(node.args[1], elapsed))
         return style.integral(
-            join(parts, style.times), u, style.symbol("t") if node.op is Op.LAG else style.infinity()
+            join(parts, style.times), u, style.symbol("t") if node.timed else style.infinity()
         )
 
 
 def _rank(node: Node) -> int:
     """The order of factors: symbols, other constants, t, exponentials, other functions of time."""
+    if node.data in ("at_least", "below"):
+        return 5
     if not node.timed:
         return int(node.op is not Op.SYMBOL)
     return 2 if node is TIME else 3 if node.op is Op.DECAY else 4

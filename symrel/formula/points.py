@@ -3,14 +3,14 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from flint import fmpq
 
 from symrel.algebra import graph
-from symrel.algebra.calculus import substitute
 from symrel.algebra.graph import Node, Op
+from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, listing
 from symrel.formula import floats
 
@@ -21,10 +21,16 @@ def decimal(value: float) -> fmpq:
 
 
 class Condition(NamedTuple):
-    """A quantity that cannot be negative, and the rule that says so."""
+    """A quantity that has a range, and the rule that says so."""
 
     quantity: Node
     rule: str
+    may_be_zero: bool = True
+    may_be_negative: bool = False
+
+    def allows(self, value: Any, error: Any) -> Any:
+        signed = (value + error >= 0) | self.may_be_negative
+        return signed & np.isfinite(value) & ((abs(value) > error) | self.may_be_zero)
 
 
 @dataclass(frozen=True)
@@ -65,7 +71,8 @@ def checked_points(
 ) -> Points:
     """Raises ModelError where a value is out of its range."""
     points = Points(scalars, arrays, np.zeros(size, dtype=bool))
-    for quantity, rule in conditions:
+    for condition in conditions:
+        quantity, rule = condition[:2]
         if quantity.op is Op.SYMBOL and scalars.get(quantity.data, 0) > 0:
             continue
         names = sorted(graph.symbol_names(quantity) | ({"t"} if quantity.timed else set()))
@@ -73,7 +80,7 @@ def checked_points(
             continue
         involved = points.without((scalars.keys() | arrays.keys()) - set(names))
         value, error = floats.evaluate(graph.walk([quantity]), involved.bounded(slice(None)))
-        wrong = np.flatnonzero(np.broadcast_to(~(value + error >= 0) | ~np.isfinite(value), size))
+        wrong = np.flatnonzero(np.broadcast_to(~condition.allows(value, error), size))
         if len(wrong):
             found = involved.exact(wrong[0])
             raise ModelError(f"{rule}, but {listing(f'{n} = {floats.to_float(found[n]):g}' for n in names)}.")
@@ -84,14 +91,15 @@ def checked_points(
 def substituted(conditions: Sequence[Condition], values: Mapping[str, Node]) -> tuple[Condition, ...]:
     """The conditions that remain after a substitution. Raises ModelError if it breaks one."""
     remaining = []
-    for quantity, rule in conditions:
+    for condition in conditions:
+        quantity, rule = condition[:2]
         new = substitute(quantity, values)
-        negative = graph.sign(new) < 0
+        negative = graph.sign(new) < 0 and not condition.may_be_negative
         if new.symbolic or new.timed:
-            remaining.append(Condition(new, rule))
+            remaining.append(condition._replace(quantity=new))
         elif not negative:
             value, error = floats.evaluate(graph.walk([new]), {})
-            negative = not value + error >= 0
+            negative = not condition.allows(value, error)
         if negative:
             names = (graph.symbol_names(quantity) | ({"t"} if quantity.timed else set())) & values.keys()
             raise ModelError(f"{rule}. Check the value given for {listing(sorted(names))}.")

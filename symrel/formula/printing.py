@@ -7,10 +7,12 @@ import sympy
 
 from symrel import parameters
 from symrel.algebra import convert, graph
-from symrel.algebra.graph import Node
+from symrel.algebra.graph import Node, Op
+from symrel.errors import TooLarge
 from symrel.formula.labels import Label
 from symrel.formula.latex_style import LatexStyle
 from symrel.formula.layout import Box, Layout, Piece, Style, join, wrap
+from symrel.formula.spelling import spelled
 from symrel.formula.text_style import TextStyle
 
 BRIEF_LINES = 60
@@ -26,7 +28,18 @@ def brief(node: Node) -> str:
     return shown if re.fullmatch(r"[\w.]{1,12}", shown) else ""
 
 
+def _unwritten(root: Node) -> str | None:
+    sizes = [node.data[0] for node in graph.walk([root]) if node.op in (Op.CHAIN, Op.RENEWAL)]
+    return (
+        f"from a model of {max(sizes):,} states; it evaluates, but is too large to write out"
+        if sizes
+        else None
+    )
+
+
 def _too_long(root: Node, label: Label, advice: str = "") -> str | None:
+    if notice := _unwritten(root):
+        return f"{TextStyle().label(label).text} = <{notice}>"
     count = len(graph.walk([root]))
     if count <= _BRIEF_NODES:
         return None
@@ -40,10 +53,10 @@ def _text_lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
 
 def text(root: Node, label: Label, limit: int | None = None, advice: str = "") -> str:
     """Past `limit` lines the text is cut, and `advice` says how to see the rest."""
-    if limit and (notice := _too_long(root, label, advice)):
+    if (limit or _unwritten(root)) and (notice := _too_long(root, label, advice)):
         return notice
     style = TextStyle()
-    layout = Layout(root, style)
+    layout = Layout(spelled(root), style)
     lines = _text_lines(
         f"{style.label(label).text} {label.relation.replace('≈', '~')} ", layout.result, style.room
     )
@@ -62,7 +75,9 @@ def _latex_lines(left: Box, relation: str, pieces: Sequence[Piece], style: Style
 
 
 def _latex_blocks(root: Node, label: Label, style: LatexStyle) -> tuple[list[str], list[str]]:
-    layout = Layout(root, style)
+    if notice := _unwritten(root):
+        raise TooLarge(f"This formula comes {notice}.")
+    layout = Layout(spelled(root), style)
     left, relation = style.label(label), label.relation.replace("≈", r"\approx")
     main = [f"& {left.text}"] if style.label_apart else []
     main += _latex_lines(Box("", 0) if main else left, relation, layout.result, style)
@@ -89,15 +104,18 @@ def notebook(root: Node, label: Label) -> str | None:
 
 def definitions(root: Node, label: Label) -> tuple[tuple[sympy.Expr, sympy.Expr], ...]:
     """Where integrals remain, the names of functions of time are SymPy functions, and otherwise symbols."""
+    if notice := _unwritten(root):
+        raise TooLarge(f"This formula comes {notice}.")
     names: dict[Node, sympy.Expr] = {}
+    layout = Layout(root, TextStyle())
     steps = []
-    for name, node in [(step.name, step.node) for step in Layout(root, TextStyle()).steps] + [
-        (label.name, root)
-    ]:
+    for name, node in [(step.name, step.node) for step in layout.steps] + [(label.name, root)]:
         if node is not None:
             value = convert.to_sympy(node, names)
             names[node] = (
                 sympy.Function(name)(parameters.t) if root.implicit and node.timed else sympy.Symbol(name)
             )
+            if node in layout.variables:
+                names[node] = sympy.Function(name)(parameters.s)
             steps.append((names[node], value))
     return tuple(steps)

@@ -35,13 +35,15 @@ class TextStyle:
 
     def power(self, base: Box, exponent: Box) -> Box:
         return join(
-            [base, _box("^"), exponent if re.fullmatch(r"\w+", exponent.text) else self.group(exponent)]
+            [base, _box("^"), exponent if re.fullmatch(r"[\w.]+", exponent.text) else self.group(exponent)]
         )
 
     def fraction(self, above: Box, below: Sequence[Box]) -> Box:
         return join([above, _box("/"), below[0] if len(below) == 1 else self.group(join(below, self.times))])
 
     def call(self, name: str, args: Sequence[Box]) -> Box:
+        if name in ("at_least", "below"):
+            return _box(f"[{args[0].text} {'<' if name == 'below' else '>='} {args[1].text}]")
         return _box(f"{name}({', '.join(arg.text for arg in args)})" if args else name)
 
     def integral(self, integrand: Box, variable: Box, end: Box) -> Box:
@@ -49,6 +51,12 @@ class TextStyle:
 
     def limit(self, function: Box) -> Box:
         return _box(f"limit({function.text}, t -> inf)")
+
+    def root_sum(self, variable: Box, polynomial: Box, term: Box) -> Box:
+        return _box(f"sum({term.text}, {variable.text}: {polynomial.text} = 0)")
+
+    def inverse(self, transform: Box) -> Box:
+        return _box(f"inverse_laplace({transform.text})")
 
     def label(self, label: Label) -> Box:
         text = label.name + (f"({label.argument.replace('∞', 'inf')})" if label.argument else "")

@@ -11,7 +11,8 @@ from symrel import parameters
 from symrel.errors import ModelError, quoted, warn
 from symrel.models import notation
 from symrel.models.base import Model
-from symrel.models.lifetimes import Exponential, Lifetime
+from symrel.models.lifetimes import Distribution, Exponential, Lifetime, as_lifetime
+from symrel.models.markov import one_line
 from symrel.parameters import Parameter
 
 
@@ -53,7 +54,8 @@ class Event(Element):
 
     With nothing but a name, it fails at the rate `lambda_<name>`. With only a `probability`, it has
     failed at time 0 with that probability, and otherwise never fails. With both, it follows its lifetime
-    with that probability. As a waiting spare it ages at `dormancy` times its normal speed.
+    with that probability. As a waiting spare it ages at `dormancy` times its normal speed. `repair` is a
+    rate or a lifetime, after which the event is as good as new. The lifetime may be a `Markov` model.
 
     >>> import symrel as sr
     >>> sr.unreliability(sr.Event("pump"))
@@ -66,6 +68,7 @@ class Event(Element):
     lifetime: Lifetime | None
     probability: sympy.Expr | None
     dormancy: sympy.Expr | None
+    repair: sympy.Expr | Lifetime | None
 
     def __init__(
         self,
@@ -75,11 +78,14 @@ class Event(Element):
         rate: Parameter | None = None,
         probability: Parameter | None = None,
         dormancy: Parameter | None = None,
+        repair: Parameter | Lifetime | None = None,
     ) -> None:
         name = checked_name(name, "An event")
         shown = quoted(name)
         if lifetime is not None and rate is not None:
             raise ModelError(f"The event {shown} has both a lifetime and a rate. Give one of them.")
+        if isinstance(lifetime, sympy.Expr) and any(free.name == "t" for free in lifetime.free_symbols):
+            lifetime = Distribution(lifetime)
         if lifetime is not None and not isinstance(lifetime, Lifetime):
             raise ModelError(
                 f"The lifetime of {shown} must be a distribution such as Exponential(0.001), not "
@@ -99,7 +105,22 @@ class Event(Element):
             warn(
                 f"The dormancy of {shown} is {parameters.plain(factor)}, so it ages faster waiting than working."
             )
-        self._freeze(name=name, lifetime=lifetime, probability=chance, dormancy=factor)
+        mending = None if repair is None else as_lifetime(repair, f"The repair rate of {shown}")
+        if mending is not None and getattr(lifetime, "_is_repaired", False):
+            raise ModelError(
+                f"The Markov model of {shown} has repairs of its own, so the event cannot have repair=."
+            )
+        self._freeze(
+            name=name,
+            lifetime=lifetime,
+            probability=chance,
+            dormancy=factor,
+            repair=mending.rate if isinstance(mending, Exponential) else mending,
+        )
+
+    @property
+    def _is_repaired(self) -> bool:
+        return self.repair not in (None, 0) or getattr(self.lifetime, "_is_repaired", False)
 
     @property
     def rate(self) -> sympy.Expr | None:
@@ -107,10 +128,12 @@ class Event(Element):
         return self.lifetime.rate if isinstance(self.lifetime, Exponential) else None
 
     def __repr__(self) -> str:
-        parts = [repr(self.name)] + ([repr(self.lifetime)] if self.lifetime and self.rate is None else [])
+        parts = [repr(self.name)] + ([one_line(self.lifetime)] if self.lifetime and self.rate is None else [])
         for key in ("rate", *self._fields[2:]):
-            if getattr(self, key) is not None:
-                parts.append(f"{key}={parameters.source(getattr(self, key))}")
+            if (value := getattr(self, key)) is not None:
+                parts.append(
+                    f"{key}={one_line(value) if isinstance(value, Lifetime) else parameters.source(value)}"
+                )
         return f"Event({', '.join(parts)})"
 
 

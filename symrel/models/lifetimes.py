@@ -1,17 +1,42 @@
 """Distributions of the time to failure."""
 
+import enum
+from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
+
 import sympy
 
 from symrel import parameters
-from symrel.errors import TooLarge
+from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.base import Model
-from symrel.parameters import Parameter
+from symrel.parameters import Parameter, t
 
 MAX_PHASES = 1000
 
 
+class Range(enum.Enum):
+    NONNEGATIVE = "cannot be negative"
+    POSITIVE = "must be positive"
+    PROBABILITY = "must lie between 0 and 1"
+    NONZERO = "cannot be zero"
+    REAL = "must be real"
+
+
+class Quantity(NamedTuple):
+    what: str
+    value: sympy.Expr
+    range: Range
+
+
 class Lifetime(Model):
     """The base of all distributions."""
+
+    _ranges: ClassVar[dict[str, Range]] = {}
+
+    def _quantities(self, owner: str) -> Iterator[Quantity]:
+        for key in self._fields:
+            if isinstance(value := getattr(self, key), sympy.Expr):
+                yield Quantity(f"The {key} of {owner}", value, self._ranges.get(key, Range.NONNEGATIVE))
 
     def __repr__(self) -> str:
         values = [getattr(self, name) for name in self._fields]
@@ -48,3 +73,162 @@ class Erlang(Lifetime):
         if count > MAX_PHASES:
             raise TooLarge(f"An Erlang lifetime has at most {MAX_PHASES:,} phases, not {count:,}. Use fewer.")
         self._freeze(phases=count, rate=parameters.nonnegative(rate, "The rate"))
+
+
+class Weibull(Lifetime):
+    """F(t) = 1 - exp(-(t/scale)^shape).
+
+    >>> import symrel as sr
+    >>> sr.mttf(sr.Weibull("k", "eta"))
+    MTTF = eta*gamma(1 + 1/k)
+    """
+
+    shape: sympy.Expr
+    scale: sympy.Expr
+    _ranges: ClassVar = {"shape": Range.POSITIVE, "scale": Range.POSITIVE}
+
+    def __init__(self, shape: Parameter, scale: Parameter) -> None:
+        self._freeze(
+            shape=parameters.positive(shape, "The shape"), scale=parameters.positive(scale, "The scale")
+        )
+
+
+class Gamma(Lifetime):
+    """The density is proportional to t^(shape - 1)·exp(-rate·t). With a whole shape this is `Erlang`.
+
+    >>> import symrel as sr
+    >>> sr.lst(sr.Gamma("k", "mu"))
+    LST(s) = (mu/(s + mu))^k
+    """
+
+    shape: sympy.Expr
+    rate: sympy.Expr
+    _ranges: ClassVar = {"shape": Range.POSITIVE, "rate": Range.POSITIVE}
+
+    def __init__(self, shape: Parameter, rate: Parameter) -> None:
+        self._freeze(
+            shape=parameters.positive(shape, "The shape"), rate=parameters.positive(rate, "The rate")
+        )
+
+
+class LogNormal(Lifetime):
+    """The logarithm of the time is normal, with the mean `mu` and the standard deviation `sigma`.
+
+    >>> import symrel as sr
+    >>> sr.mttf(sr.LogNormal("mu", "sigma"))
+    MTTF = exp(mu + sigma^2/2)
+    """
+
+    mu: sympy.Expr
+    sigma: sympy.Expr
+    _ranges: ClassVar = {"mu": Range.REAL, "sigma": Range.POSITIVE}
+
+    def __init__(self, mu: Parameter, sigma: Parameter) -> None:
+        self._freeze(mu=parameters.constant(mu, "mu"), sigma=parameters.positive(sigma, "sigma"))
+
+
+class Uniform(Lifetime):
+    """Every time between `low` and `high` is as likely as every other.
+
+    >>> import symrel as sr
+    >>> sr.mttf(sr.Uniform(1, 4))
+    MTTF = 5/2
+    """
+
+    low: sympy.Expr
+    high: sympy.Expr
+
+    def __init__(self, low: Parameter, high: Parameter) -> None:
+        self._freeze(
+            low=parameters.nonnegative(low, "The low end"), high=parameters.positive(high, "The high end")
+        )
+        if (self.high - self.low).is_nonpositive:
+            raise ModelError(
+                f"{self!r} needs its low end below its high end. For one exact time, use Deterministic."
+            )
+
+    def _quantities(self, owner: str) -> Iterator[Quantity]:
+        yield from super()._quantities(owner)
+        yield Quantity(f"The width of the range of {owner}", self.high - self.low, Range.POSITIVE)
+
+
+class Deterministic(Lifetime):
+    """Occurs exactly after the delay, so F(delay) = 1.
+
+    >>> import symrel as sr
+    >>> sr.lst(sr.Deterministic("d"))
+    LST(s) = exp(-s*d)
+    """
+
+    delay: sympy.Expr
+
+    def __init__(self, delay: Parameter) -> None:
+        self._freeze(delay=parameters.nonnegative(delay, "The delay"))
+
+
+class Distribution(Lifetime):
+    """Your own distribution function: a SymPy expression or a string in `t`. It may jump, and stay below 1.
+
+    >>> import symrel as sr
+    >>> sr.density(sr.Distribution(sr.t / (1 + sr.t)))(t=1)
+    0.25
+    """
+
+    cdf: sympy.Expr
+
+    def __init__(self, cdf: Parameter) -> None:
+        function = parameters.exact(cdf, "A distribution function")
+        if t not in function.free_symbols or parameters.s in function.free_symbols:
+            raise ModelError(f"A distribution function depends on t and not on s, unlike {quoted(cdf)}.")
+        for part in sorted(function.atoms(sympy.Function, sympy.Integral, sympy.Sum), key=str):
+            if type(part).__name__ not in parameters.HEADS:
+                raise ModelError(
+                    f"A distribution function cannot hold {quoted(part)}. "
+                    f"It may use arithmetic and {', '.join(parameters.FUNCTIONS)}."
+                )
+        _check_distribution(function)
+        self._freeze(cdf=function)
+
+    def _quantities(self, owner: str) -> Iterator[Quantity]:
+        for free in sorted(self.cdf.free_symbols - {t}, key=str):
+            yield Quantity(f"The parameter {free} of {owner}", free, Range.NONNEGATIVE)
+
+
+def _check_distribution(cdf: sympy.Expr) -> None:
+    """With symbols, only growth without bound is sure to be wrong."""
+    advice = "A distribution function F(t) rises within [0, 1]; it is neither a density nor a rate."
+    if cdf.free_symbols != {t}:
+        if cdf.is_polynomial(t):
+            raise ModelError(f"{quoted(cdf)} grows without bound. {advice}")
+        return
+    last = 0.0
+    for time in (
+        sympy.Rational(digit) * sympy.Rational(10) ** power for power in range(-9, 10) for digit in (1, 2, 5)
+    ):
+        value = cdf.xreplace({t: sympy.Float(time, 30)}).evalf(30)
+        if not (value.is_real and last - 1e-15 <= value <= 1 + 1e-15):
+            raise ModelError(
+                f"{quoted(cdf)} is {value.evalf(6)} at t = {parameters.plain(time)}, after {last:.6g}. {advice}"
+            )
+        last = float(value)
+
+
+def as_lifetime(value: object, what: str) -> Lifetime:
+    """A lifetime; a distribution function, if it is a SymPy expression in t; or else a rate."""
+    if isinstance(value, Lifetime):
+        return value
+    if isinstance(value, sympy.Expr) and any(free.name == "t" for free in value.free_symbols):
+        return Distribution(value)
+    return Exponential(parameters.nonnegative(value, what))
+
+
+def phases_of(lifetime: Lifetime | None) -> tuple[int, sympy.Expr] | None:
+    """The number of phases and their rate, if the lifetime is an Erlang one under any name."""
+    match lifetime:
+        case Exponential() | Erlang():
+            return getattr(lifetime, "phases", 1), lifetime.rate
+        case Gamma(shape=shape) if shape.is_Integer and shape <= 100:
+            return int(shape), lifetime.rate
+        case Weibull(shape=1):
+            return 1, 1 / lifetime.scale
+    return None

@@ -7,13 +7,13 @@ from typing import Any
 
 import sympy
 
-from symrel import parameters
-from symrel.errors import ModelError, TooLarge, quoted, suggestion
+from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models import notation
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Constraint, Fdep
 from symrel.models.elements import Element, Event, check_names
-from symrel.models.lifetimes import Lifetime
+from symrel.models.lifetimes import Deterministic, Lifetime, Quantity, Range
+from symrel.models.nominal import Nominal, checked_nominal, merged_nominal
 from symrel.models.standby import Standby, find_standby
 from symrel.parameters import Parameter
 
@@ -36,18 +36,14 @@ class FaultTree(Model):
     top: Element
     constraints: tuple[Constraint, ...]
     _loose: tuple[Element, ...]
-    _nominal: tuple[tuple[str, sympy.Expr], ...]
+    _nominal: Nominal
 
     def __init__(
         self, top: Element, *constraints: Constraint | Element, nominal: Mapping[Any, Parameter] | None = None
     ) -> None:
-        values = {}
+        inherited: Nominal = ()
         if isinstance(top, FaultTree):
-            values, constraints, top = (
-                dict(top._nominal),
-                (*top.constraints, *top._loose, *constraints),
-                top.top,
-            )
+            inherited, constraints, top = top._nominal, (*top.constraints, *top._loose, *constraints), top.top
         if not isinstance(top, Element):
             raise ModelError(
                 f"The top of a tree is an event or a gate, not {quoted(top)}. For text, use parse."
@@ -55,36 +51,20 @@ class FaultTree(Model):
         for part in constraints:
             if not isinstance(part, Constraint | Element):
                 raise ModelError(f"After its top a tree takes Fdep, Seq and Mutex, not {quoted(part)}.")
-        if nominal is not None and not isinstance(nominal, Mapping):
-            raise ModelError(f"nominal maps names to numbers, so it cannot be {quoted(nominal)}.")
-        for key, value in (nominal or {}).items():
-            name = parameters.symbol(str(key)).name
-            values[name] = parameters.nonnegative(value, f"The nominal value of {name}")
-            if not values[name].is_number:
-                raise ModelError(f"The nominal value of {name} must be a number, not {quoted(value)}.")
-        self._freeze(
-            top=top,
-            constraints=tuple(part for part in constraints if isinstance(part, Constraint)),
-            _loose=tuple(part for part in constraints if isinstance(part, Element)),
-            _nominal=tuple(sorted(values.items())),
-        )
-        self._check()
-
-    def _check(self) -> None:
+        parts = {
+            "top": top,
+            "constraints": tuple(part for part in constraints if isinstance(part, Constraint)),
+            "_loose": tuple(part for part in constraints if isinstance(part, Element)),
+        }
+        vars(self).update(parts)
         if len(self._elements) > MAX_ELEMENTS:
             raise TooLarge(
                 f"A tree has at most {MAX_ELEMENTS:,} events and gates. Solve its parts one by one."
             )
         check_names(self._elements)
-        self._standby  # noqa: B018 (finding the spare modules checks them)
-        known = (
-            {free.name for _, value, _ in quantities(self) for free in value.free_symbols}
-            if self._nominal
-            else ()
-        )
-        for name, _ in self._nominal:
-            if name not in known:
-                raise ModelError(f"The tree has no parameter {quoted(name)}.{suggestion(name, known)}")
+        values = dict(inherited) | dict(checked_nominal(nominal, lambda: quantities(self)))
+        self._freeze(**parts, _nominal=tuple(sorted(values.items())))
+        self._standby, self.nominal  # noqa: B018 (finding these checks them)
 
     @functools.cached_property
     def _elements(self) -> list[Element]:
@@ -103,7 +83,9 @@ class FaultTree(Model):
 
     @property
     def nominal(self) -> Mapping[str, sympy.Expr]:
-        return MappingProxyType(dict(self._nominal))
+        return MappingProxyType(
+            merged_nominal(self._nominal, (part for e in self.events for part in (e.lifetime, e.repair)))
+        )
 
     def _bare_top(self, owner: str) -> Element:
         if self.constraints or self._loose or self._nominal:
@@ -135,13 +117,28 @@ def as_tree(model: object) -> FaultTree:
     raise ModelError(f"{quoted(model)} is not a model. {mend}")
 
 
-def quantities(tree: FaultTree) -> Iterator[tuple[str, sympy.Expr, bool]]:
-    """Each parameter of the tree's parts: what it is, its value, and whether it is a probability."""
+def quantities(tree: FaultTree) -> Iterator[Quantity]:
+    """Each parameter of the tree's parts, with its range."""
     for event in tree.events:
-        for owner in (event.lifetime, event):
-            for key in owner._fields if owner else ():
-                if isinstance(value := getattr(owner, key), sympy.Expr):
-                    yield f"The {key} of {quoted(event.name)}", value, key == "probability"
+        owner = quoted(event.name)
+        for key in event._fields[1:]:
+            value = getattr(event, key)
+            if (
+                isinstance(value, Deterministic) and key == "lifetime"
+            ):  # 0 would be a failure at time 0, which ties
+                yield Quantity(f"The delay of {owner}", value.delay, Range.POSITIVE)
+            elif isinstance(value, Lifetime):
+                yield from value._quantities(owner if key == "lifetime" else f"the repair of {owner}")
+            elif value is not None:
+                yield Quantity(
+                    f"The {key} of {owner}",
+                    value,
+                    Range.PROBABILITY if key == "probability" else Range.NONNEGATIVE,
+                )
     for part in tree.constraints:
         if isinstance(part, Fdep):
-            yield "The probability of a dependency", part.probability, True
+            yield Quantity("The probability of a dependency", part.probability, Range.PROBABILITY)
+
+
+def is_repaired(tree: FaultTree) -> bool:
+    return any(event._is_repaired for event in tree.events)

@@ -6,12 +6,14 @@ p' = inflow - (its rate of leaving)·p. So a clock may have any distribution, an
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from symrel import progress
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, ZERO, Node
+from symrel.algebra.jumps import before
+from symrel.algebra.substitution import at, delayed
 from symrel.errors import TooLarge, listing
 from symrel.solve.machine import Machine, State, Step, bits
 
@@ -25,19 +27,21 @@ class Move(NamedTuple):
     event: int
     rate: Node | None  # None for a clock
     outcomes: Outcomes
+    together: int = 0  # other clocks that jump at the same instant
 
 
 class Chain:
     """States in which a dependent is about to fail take no time, and never show in `moves`."""
 
-    def __init__(self, machine: Machine) -> None:
+    def __init__(self, machine: Machine, *, lazy: bool = False) -> None:
         self.machine = machine
         self.moves: dict[State, list[Move]] = {}
         self.settled: dict[State, Outcomes] = {}
         self.contests: list[tuple[State, int, int, Step]] = []  # steps in which two gates wanted one spare
         self._steps = 0
+        self._explored: set[State] = set()
         self.start = self._merged(self._starts())
-        self.explore(self.start)
+        self.explore([] if lazy else self.start)
 
     def _count(self, steps: int = 1) -> None:
         self._steps += steps
@@ -153,9 +157,14 @@ class Chain:
         stack = [state for state, _ in outcomes]
         while stack:
             state = stack.pop()
-            if state not in self.moves:
-                self.moves[state] = moves = list(self._moves(state))
-                stack += [after for move in moves for after, _ in move.outcomes]
+            if state not in self._explored:
+                self._explored.add(state)
+                stack += [after for move in self.moves_of(state) for after, _ in move.outcomes]
+
+    def moves_of(self, state: State) -> list[Move]:
+        if state not in self.moves:
+            self.moves[state] = list(self._moves(state))
+        return self.moves[state]
 
     def _moves(self, state: State) -> Iterator[Move]:
         machine = self.machine
@@ -170,6 +179,17 @@ class Chain:
                 yield Move(event, rate, [((goal, alive, memory + one), ONE)])
             elif (after := self.fail(state, 1 << event)) is not None:
                 yield Move(event, rate, self.settle(after))
+        jumping = [clock for clock in bits(alive & machine.clock_mask) if machine.clocks[clock].atoms]
+        self._count(2 ** min(len(jumping), 30) - 1)
+        for count in range(2, len(jumping) + 1):
+            for first, *others in itertools.combinations(jumping, count):
+                together = sum(1 << clock for clock in others)
+                ties = any(
+                    all(machine.clocks[clock].mass_at(time) for clock in others)
+                    for time, _ in machine.clocks[first].atoms
+                )
+                if ties and (after := self.fail(state, together | 1 << first)) is not None:
+                    yield Move(first, None, self.settle(after), together)
 
     def in_order(self) -> list[State]:
         """The states, each before all that follow it: a move decides a unit, or ends a phase."""
@@ -177,30 +197,54 @@ class Chain:
 
     def probabilities(self) -> dict[int, Node]:
         """For each goal, the probability at time t that it is the one that remains."""
+        by_goal: dict[int, list[Node]] = defaultdict(list)
+        for state, probability in self.occupancy(
+            [(state, self.moves[state]) for state in self.in_order()], dict(self.start)
+        ):
+            by_goal[state[0]].append(probability)
+        return {goal: graph.add(parts) for goal, parts in by_goal.items()}
+
+    def occupancy(
+        self, states: Sequence[tuple[State, Sequence[Move]]], starts: Mapping[State, Node]
+    ) -> Iterator[tuple[State, Node]]:
+        """The probability of each of the states, which come in order, by way of the given moves."""
         clocks, clock_mask = self.machine.clocks, self.machine.clock_mask
         inflows: dict[State, list[Node]] = defaultdict(list)
-        starts = dict(self.start)
-        by_goal: dict[int, list[Node]] = defaultdict(list)
-        for count, state in enumerate(self.in_order(), 1):
+        arrivals: dict[State, list[tuple[Node, Node]]] = defaultdict(
+            list
+        )  # at fixed times, each with its probability
+        for count, (state, moves) in enumerate(states, 1):
             if count % 2048 == 0:
-                progress.report(f"Solving an entangled part: state {count:,} of {len(self.moves):,}")
-            moves = self.moves[state]
+                progress.report(f"Solving an entangled part: state {count:,} of {len(states):,}")
             leaving = graph.add(move.rate for move in moves if move.rate is not None)
             p = graph.lag(graph.add(inflows.pop(state, ())), leaving)
             if state in starts:
                 p += starts[state] * graph.decay(leaving)
+            for time, mass in arrivals.pop(state, ()):
+                p += mass * delayed(graph.decay(leaving), time)
             watched = state[1] & clock_mask
-            by_goal[state[0]].append(
-                graph.multiply([p, *(clocks[clock].working for clock in bits(watched))]) if watched else p
+            yield (
+                state,
+                graph.multiply([p, *(clocks[clock].working for clock in bits(watched))]) if watched else p,
             )
             flows: dict[State, list[Node]] = defaultdict(list)
-            for event, rate, outcomes in moves:
+            for event, rate, outcomes, together in moves:
                 for after, chance in outcomes:
-                    factors = [clocks[clock].working for clock in bits(watched & ~after[1] & ~(1 << event))]
-                    speed = clocks[event].density if rate is None else rate
+                    factors = [
+                        clocks[clock].working
+                        for clock in bits(watched & ~after[1] & ~(together | 1 << event))
+                    ]
+                    speed = rate if rate is not None else ZERO if together else clocks[event].density
                     flows[after].append(
                         graph.multiply([speed, chance, *factors]) if factors or chance is not ONE else speed
                     )
+                    for time, size in clocks[event].atoms if rate is None else ():
+                        masses = [
+                            *(at(factor, time) for factor in factors),
+                            *(clocks[c].mass_at(time) for c in bits(together)),
+                        ]
+                        arrivals[after].append(
+                            (time, graph.multiply([before(p, time), size, chance, *masses]))
+                        )
             for after, speeds in flows.items():
                 inflows[after].append(p * graph.add(speeds))
-        return {goal: graph.add(parts) for goal, parts in by_goal.items()}

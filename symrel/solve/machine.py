@@ -10,8 +10,9 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from symrel.algebra import rational
 from symrel.algebra.graph import ONE, ZERO, Node
+from symrel.solve.distribution import Distribution
 from symrel.solve.network import Kind, Unit
-from symrel.solve.rules import Distribution, waiting_rate
+from symrel.solve.rules import waiting_rate
 
 State: TypeAlias = tuple[int, int, int]  # the goal, the units that are alive, the memory
 
@@ -22,6 +23,22 @@ class Goals(Protocol):
     def after(self, goal: int, failed: int, safe: int) -> int: ...
     def support(self, goal: int) -> int: ...
     def verdict(self, goal: int) -> tuple[int, ...]: ...
+
+
+class Occurrence:
+    """The goals of a machine that watches one unit: 0 is open, 1 has occurred, and 2 never will."""
+
+    def __init__(self, bit: int) -> None:
+        self.bit = bit
+
+    def after(self, goal: int, failed: int, safe: int) -> int:
+        return goal or (1 if failed & self.bit else 2 if safe & self.bit else 0)
+
+    def support(self, goal: int) -> int:
+        return 0 if goal else self.bit
+
+    def verdict(self, goal: int) -> tuple[int, ...]:
+        return (goal == 1,)
 
 
 class Step(NamedTuple):

@@ -3,6 +3,7 @@
 from collections import Counter
 from typing import NamedTuple
 
+from symrel.models.markov import may_jump
 from symrel.solve.network import STATIC, Kind, Unit, below, connected
 
 
@@ -88,14 +89,14 @@ def _find(top: Unit) -> tuple[set[Unit], set[Unit]]:
             stack.append((need, iter(need.needs)))
     earliest: dict[Unit, int] = {}
     latest: dict[Unit, int] = {}
-    at_start: set[Unit] = set()  # with an event below that fails at time 0
+    at_start: set[Unit] = set()  # with an event below that fails at time 0, or at another fixed time
     in_turn: set[Unit] = set()  # with an event below that may fail a step later than its cause
     for unit in left:
         earliest[unit] = min(
             [first[unit], *(first[n] for n in unit.needs), *(earliest[c] for c in children[unit])]
         )
         latest[unit] = max((max(last[child], latest[child]) for child in children[unit]), default=0)
-        if not unit.phases or at_start.intersection(children[unit]):
+        if not unit.phases or may_jump(unit.life) or at_start.intersection(children[unit]):
             at_start.add(unit)
         if unit.causes or unit.restrictions or in_turn.intersection(children[unit]):
             in_turn.add(unit)

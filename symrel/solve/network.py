@@ -12,7 +12,7 @@ from symrel.errors import listing
 from symrel.models import elements
 from symrel.models.constraints import Fdep, Seq
 from symrel.models.elements import Element, Event, title
-from symrel.models.lifetimes import Erlang, Exponential
+from symrel.models.lifetimes import Deterministic, Lifetime, phases_of
 from symrel.models.tree import FaultTree
 
 
@@ -48,6 +48,11 @@ class Unit:
     phases: int = 1
     chance: Node = ONE  # also the coin of a dependency
     dormancy: Node = ONE
+    life: Lifetime | None = None  # any other lifetime; the rate is then 1, as a sign that the event ages
+    recovers: bool = False
+    follows: bool = (
+        False  # it stands for a dependent that has no repair of its own, and recovers with its trigger
+    )
     dependents: list[Unit] = field(default_factory=list)
     # What else can influence the unit:
     causes: list[Unit] = field(default_factory=list)  # dependencies that fail it
@@ -145,8 +150,11 @@ class Network:
             kind = Kind[type(element).__name__.upper()]
             unit = self._new(Unit(kind, element, inputs, threshold=threshold, inclusive=inclusive))
         self._own[element] = self._outputs[element] = self._targets[element] = unit
-        if forced and (unit.kind is not Kind.EVENT or unit.phases != 1 or unit.chance is not ONE):
-            self._targets[element] = self._new(Unit(Kind.EVENT))
+        plain = unit.kind is Kind.EVENT and unit.phases == 1 and unit.chance is ONE and unit.life is None
+        if forced and not plain and getattr(element, "repair", None) in (None, 0):
+            self._targets[element] = self._new(
+                Unit(Kind.EVENT, follows=unit.kind is not Kind.EVENT or unit.recovers)
+            )
             self._outputs[element] = self._new(Unit(Kind.OR, None, [unit, self._targets[element]]))
             self._targets[element].element = element
 
@@ -215,9 +223,11 @@ class Network:
 
 
 def _event(event: Event) -> Unit:
-    unit = Unit(Kind.EVENT, event, phases=0)
-    if isinstance(event.lifetime, Exponential | Erlang):
-        unit.rate, unit.phases = from_sympy(event.lifetime.rate), getattr(event.lifetime, "phases", 1)
+    unit = Unit(Kind.EVENT, event, phases=0, recovers=event._is_repaired)
+    if erlang := phases_of(event.lifetime):
+        unit.phases, unit.rate = erlang[0], from_sympy(erlang[1])
+    elif event.lifetime is not None and event.lifetime != Deterministic(0):
+        unit.phases, unit.rate, unit.life = 1, ONE, event.lifetime
     if event.probability is not None:
         unit.chance = from_sympy(event.probability)
     if event.dormancy is not None:

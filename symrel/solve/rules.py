@@ -3,40 +3,16 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from symrel.algebra import graph, rational
-from symrel.algebra.calculus import at, slope
-from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op
+from symrel.algebra.graph import ONE, TIME, ZERO, Node
+from symrel.algebra.jumps import step
+from symrel.algebra.substitution import at
+from symrel.algebra.systems import convolution
+from symrel.models.curves import erlang_tail
+from symrel.solve.distribution import Distribution, all_of, distribution, first_of
 from symrel.solve.network import Kind, Unit
-
-
-@dataclass(frozen=True)
-class Distribution:
-    """F and R = 1 - F. Each is built without subtracting the other, so each is accurate where it is tiny."""
-
-    failed: Node
-    working: Node
-
-    @functools.cached_property
-    def density(self) -> Node:
-        return slope(self.failed)
-
-    @functools.cached_property
-    def at_start(self) -> Node:
-        """The probability of having failed at time 0."""
-        return at(self.failed, ZERO)
-
-    @property
-    def rate(self) -> Node | None:
-        """The rate, if this is an exponential distribution."""
-        return ZERO if self.failed is ZERO else self.working.args[0] if self.working.op is Op.DECAY else None
-
-
-def distribution(failed: Node, working: Node) -> Distribution:
-    if not failed.timed:
-        return Distribution(failed, 1 - failed)
-    return Distribution(failed, working) if working.timed else Distribution(1 - working, working)
+from symrel.solve.processes import of_lifetime
 
 
 def waiting_rate(event: Unit) -> Node:
@@ -48,8 +24,10 @@ def of_event(event: Unit) -> Distribution:
     rate, chance = rational.distributed(event.rate), event.chance
     if not event.phases or not rate:
         return distribution(ZERO if event.phases else chance, ONE)
-    terms = [(rate * TIME) ** n * (1 / graph.factorial(n)) for n in range(event.phases)]
-    working = graph.decay(rate) * graph.add(terms)
+    if event.life is not None:
+        life = of_lifetime(event.life)
+        return distribution(chance * life.failed, 1 - chance + chance * life.working)
+    working = erlang_tail(event.phases, rate)
     return distribution(chance * (1 - working), 1 - chance + chance * working)
 
 
@@ -57,9 +35,9 @@ def of_gate(gate: Unit, inputs: Sequence[Distribution]) -> Distribution:
     failed, working = [part.failed for part in inputs], [part.working for part in inputs]
     match gate.kind:
         case Kind.AND | Kind.SPARE:  # the spares are all hot
-            return distribution(graph.multiply(failed), _any(working))
+            return all_of(inputs)
         case Kind.OR:
-            return distribution(_any(failed), graph.multiply(working))
+            return first_of(inputs)
         case Kind.VOTE:
             return distribution(
                 _at_least(gate.threshold, failed), _at_least(len(inputs) - gate.threshold + 1, working)
@@ -67,13 +45,19 @@ def of_gate(gate: Unit, inputs: Sequence[Distribution]) -> Distribution:
         case Kind.PAND:
             return functools.reduce(lambda left, right: _pand(left, right, gate.inclusive), inputs)
         case Kind.POR:
-            others = distribution(_any(failed[1:]), graph.multiply(working[1:]))
-            return _por(inputs[0], others, gate.inclusive)
-    return distribution(graph.multiply(part.at_start for part in inputs), ONE)
+            return _por(inputs[0], first_of(inputs[1:]), gate.inclusive)
+    ties = (
+        step(time, size * graph.multiply(part.mass_at(time) for part in inputs[1:]))
+        for time, size in inputs[0].atoms
+    )
+    together = graph.multiply(part.at_start for part in inputs) + graph.add(ties)
+    return distribution(together, 1 - together)
 
 
 def with_spare(primary: Distribution, spare: Unit) -> Distribution:
     """A primary, followed by an exponential spare that nothing else influences."""
+    if primary.atoms:
+        return with_any_spare(primary, of_event(spare), spare.dormancy)
     rate, fresh = rational.distributed(spare.rate), graph.decay(waiting_rate(spare))
     in_use = graph.lag(primary.density * fresh, rate) + primary.at_start * graph.decay(rate)
     return distribution(
@@ -81,8 +65,16 @@ def with_spare(primary: Distribution, spare: Unit) -> Distribution:
     )
 
 
-def _any(chances: Sequence[Node]) -> Node:
-    return 1 - graph.multiply(1 - chance for chance in chances)
+def with_any_spare(primary: Distribution, spare: Distribution, dormancy: Node) -> Distribution:
+    """A spare that is claimed at the time u has the age t - (1 - dormancy)·u at the time t."""
+    slant = 1 - dormancy
+    failed, working = (
+        convolution(primary.density, side, slant)
+        + primary.at_start * side
+        + graph.add(step(time, size * at(side, TIME - slant * time)) for time, size in primary.atoms)
+        for side in (spare.failed, spare.working)
+    )
+    return distribution(failed, primary.working + working)
 
 
 def _at_least(k: int, chances: Sequence[Node]) -> Node:
@@ -99,14 +91,14 @@ def _at_least(k: int, chances: Sequence[Node]) -> Node:
 def _pand(first: Distribution, second: Distribution, inclusive: bool) -> Distribution:
     tie = first.at_start * second.at_start if inclusive else ZERO
     return distribution(
-        tie + graph.integral(first.failed * second.density),
-        second.working + graph.integral(first.working * second.density) + (second.at_start - tie),
+        tie + second.integral(first.failed, just_before=not inclusive),
+        second.working + second.integral(first.working, just_before=not inclusive) + (second.at_start - tie),
     )
 
 
 def _por(first: Distribution, other: Distribution, inclusive: bool) -> Distribution:
     tie = ZERO if inclusive else first.at_start * other.at_start
     return distribution(
-        first.at_start - tie + graph.integral(other.working * first.density),
-        first.working + graph.integral(other.failed * first.density) + tie,
+        first.at_start - tie + first.integral(other.working, just_before=inclusive),
+        first.working + first.integral(other.failed, just_before=inclusive) + tie,
     )

@@ -15,10 +15,10 @@ from symrel.decision import FALSE, TRUE, Diagram
 from symrel.solve import races, rules
 from symrel.solve.chain import Chain
 from symrel.solve.crown import Crown, build
+from symrel.solve.distribution import Distribution, distribution
 from symrel.solve.machine import Machine, bits
 from symrel.solve.modules import Module
 from symrel.solve.network import STATIC, Kind, Unit, below, connected
-from symrel.solve.rules import Distribution
 
 
 class Shared(NamedTuple):
@@ -73,11 +73,11 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
             for side in (0, 1)
         )
         values[node] = failed, working
-    return Shared(rules.distribution(*values[root]), size, states, warnings)
+    return Shared(distribution(*values[root]), size, states, warnings)
 
 
 def _own_distribution(unit: Unit) -> Distribution:
-    return rules.of_event(unit) if unit.kind is Kind.EVENT else rules.distribution(unit.chance, ONE)
+    return rules.of_event(unit) if unit.kind is Kind.EVENT else distribution(unit.chance, ONE)
 
 
 def _cores(module: Module) -> dict[Unit, list[Unit]]:

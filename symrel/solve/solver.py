@@ -1,17 +1,20 @@
 """Solves a tree module by module, from the bottom up."""
 
 import functools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from symrel import progress
 from symrel.algebra.graph import ONE
+from symrel.errors import NoClosedForm, listing
 from symrel.models.tree import FaultTree
-from symrel.solve import rules
+from symrel.solve import generators, rules
+from symrel.solve.distribution import Distribution, all_of
 from symrel.solve.modules import Module, split
-from symrel.solve.network import Kind, Network, Unit
-from symrel.solve.rules import Distribution
+from symrel.solve.network import Kind, Network, Unit, below
+from symrel.solve.reversible import Reversible, is_markovian
 from symrel.solve.shared import solve_shared
+from symrel.solve.succession import succession
 
 
 class Solved(NamedTuple):
@@ -26,37 +29,73 @@ class Solved(NamedTuple):
 def solve(tree: FaultTree) -> tuple[Distribution, tuple[str, ...]]:
     """The distribution of the top, and the warnings for the user."""
     network = Network(tree)
-    solved: dict[Unit, Distribution] = {}
     warnings = list(network.warnings)
-    for module in modules_of(network):
+    return solve_split(split(network.top), warnings), tuple(warnings)
+
+
+def solve_split(modules: Sequence[Module], warnings: list[str]) -> Distribution:
+    """The distribution of the last of the modules. Adds to the warnings."""
+    solved: dict[Unit, Distribution] = {}
+    for module in planned(modules):
         result = solve_module(module, solved)
         solved[module.top] = result.distribution
         warnings += result.warnings
-    return solved[network.top], tuple(warnings)
+    return solved[modules[-1].top]
 
 
-def modules_of(network: Network) -> Iterator[Module]:
-    modules = split(network.top)
-    for count, module in enumerate(modules, 1):
+def planned(modules: Sequence[Module]) -> Iterator[Module]:
+    """The modules for the first failure. Below a repair, only an OR can use the first failures of its inputs."""
+    repaired, wanted, chosen = repaired_tops(modules), {modules[-1].top}, []
+    for module in (module for module in reversed(modules) if module.top in wanted):
+        top = module.top
+        mended = top in repaired and not (has_independent_inputs(module) and top.kind is Kind.OR)
+        if top.needs and (
+            mended or (any(unit.life for unit in module.inside) and is_markovian(below([top])))
+        ):
+            chosen.append(Module(top, below([top]), set()))
+        else:
+            chosen.append(module)
+            wanted |= module.leaves
+    for count, module in enumerate(reversed(chosen), 1):
         if count % 512 == 0:
-            progress.report(f"Solving module {count:,} of {len(modules):,}")
+            progress.report(f"Solving module {count:,} of {len(chosen):,}")
         yield module
+
+
+def repaired_tops(modules: Sequence[Module]) -> set[Unit]:
+    found: set[Unit] = set()
+    for module in modules:
+        if any(unit.recovers for unit in module.inside) or not found.isdisjoint(module.leaves):
+            found.add(module.top)
+    return found
+
+
+def has_independent_inputs(module: Module) -> bool:
+    return len(module.inside) == 1 and len(module.leaves) == len(module.top.inputs)
 
 
 def solve_module(module: Module, solved: Mapping[Unit, Distribution]) -> Solved:
     top = module.top
     if not top.needs:
-        return Solved(rules.of_event(top), "event")
-    if len(module.inside) == 1 and len(module.leaves) == len(top.inputs):
+        states = len(getattr(top.life, "states", ()))
+        return Solved(rules.of_event(top), "Markov model" if states else "event", states)
+    if has_independent_inputs(module):
         return Solved(rules.of_gate(top, [solved[child] for child in top.inputs]), f"{top.kind.value} rule")
+    general = [unit for unit in module.inside if unit.life]
+    if any(unit.recovers for unit in module.inside) or (
+        general and not module.leaves and is_markovian(module.inside)
+    ):
+        chain = Reversible(top, stop=True).generator
+        return Solved(generators.first_failure(chain), "Markov chain", len(chain.rates))
     if _has_plain_spares(module):
         result = solved[top.inputs[0]]
         for spare in top.inputs[1:]:
-            if spare in module.leaves:
-                result = rules.of_gate(top, [result, solved[spare]])
-            else:
-                result = rules.with_spare(result, spare)
+            result = (
+                all_of([result, solved[spare]]) if spare in module.leaves else rules.with_spare(result, spare)
+            )
         return Solved(result, "spare rule")
+    if general:
+        return Solved(_in_turn(module, solved, general), "convolution")
     shared = solve_shared(module, solved)
     methods = ["decision diagram"] * bool(shared.nodes or not shared.states) + ["state space"] * bool(
         shared.states
@@ -80,7 +119,24 @@ def _has_plain_spares(module: Module) -> bool:
                 and spare.needs == [top]
                 and spare.phases == 1
                 and spare.chance is ONE
+                and not spare.life
             )
             for spare in top.inputs[1:]
         )
     )
+
+
+def _in_turn(module: Module, solved: Mapping[Unit, Distribution], general: Sequence[Unit]) -> Distribution:
+    """Parts with any lifetimes, each of which starts when all before it have failed."""
+    turns = succession(module)
+    if turns is None:
+        raise NoClosedForm(
+            f"The lifetime of {listing(unit.title for unit in general)} is not exponential, and its ageing depends on "
+            "a shared spare, a dependency or a restriction. No exact method covers that. Use simulate."
+        )
+    result = None
+    for part, dormancy in turns:
+        own = solved[part] if part in solved else solve_split(split(part), [])
+        result = own if result is None else rules.with_any_spare(result, own, dormancy)
+    assert result is not None
+    return result

@@ -16,7 +16,8 @@ from symrel.pandora import terms
 from symrel.pandora.terms import AND, FALSE, OR, PAND, POR, SAND, TRUE, Term
 from symrel.solve import rules
 from symrel.solve.chain import Chain
-from symrel.solve.machine import Machine, State
+from symrel.solve.distribution import distribution
+from symrel.solve.machine import Machine, Occurrence, State
 from symrel.solve.modules import Module, split
 from symrel.solve.network import Kind, Network, Unit, below
 
@@ -28,22 +29,6 @@ class Unfolded(NamedTuple):
     term: Term
     coins: list[Event]  # one for each dependency that has a probability
     no_ties: bool  # the term is only right where no two events tie
-
-
-class _Occurrence:
-    """The goals of a machine that watches one unit: 0 is open, 1 has occurred, and 2 never will."""
-
-    def __init__(self, bit: int) -> None:
-        self.bit = bit
-
-    def after(self, goal: int, failed: int, safe: int) -> int:
-        return goal or (1 if failed & self.bit else 2 if safe & self.bit else 0)
-
-    def support(self, goal: int) -> int:
-        return 0 if goal else self.bit
-
-    def verdict(self, goal: int) -> tuple[int, ...]:
-        return (goal == 1,)
 
 
 def unfold(tree: FaultTree) -> Unfolded:
@@ -78,7 +63,7 @@ class _Unfolding:
         elif unit.kind is Kind.EVENT and not isinstance(unit.element, Constant):
             can_wait = bool(unit.dormancy) or not unit.phases
             unit.rate = ONE if unit.chance and (unit.rate or not unit.phases) else ZERO
-            unit.phases, unit.chance = 1, ONE
+            unit.phases, unit.chance, unit.life = 1, ONE, None
             if can_wait:
                 unit.dormancy, unit.head, unit.activators = ONE, None, []
 
@@ -114,10 +99,10 @@ class _Unfolding:
         """A state is entered with the first event that can happen after the state before it was entered."""
         self.no_ties = True
         units = sorted(below([unit], module.leaves), key=lambda part: part.rank)
-        fixed = {TRUE: rules.distribution(ONE, ZERO), FALSE: rules.distribution(ZERO, ONE)}
+        fixed = {TRUE: distribution(ONE, ZERO), FALSE: distribution(ZERO, ONE)}
         running = rules.of_event(Unit(Kind.EVENT, rate=ONE))
         leaves = {part: fixed.get(self.done[part], running) for part in units if part in module.leaves}
-        chain = Chain(Machine(units, leaves, _Occurrence(1 << units.index(unit))))
+        chain = Chain(Machine(units, leaves, Occurrence(1 << units.index(unit))))
         own = [self.done[part] if part in leaves else self._own(part) for part in units]
         if len(chain.moves) > MAX_STATES:
             names = listing(terms.names(*own))

@@ -1,0 +1,119 @@
+"""Where a function of time jumps, and by how much. Functions are continuous from the right."""
+
+import functools
+from collections.abc import Collection
+from typing import NamedTuple
+
+from symrel.algebra import graph, systems
+from symrel.algebra.elimination import components
+from symrel.algebra.functions import call, is_switch, switch
+from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op
+from symrel.algebra.substitution import HISTORIC, at, defined, present_args, rebuilt
+from symrel.errors import NoClosedForm
+
+
+class Jump(NamedTuple):
+    time: Node
+    size: Node
+
+
+def crossing(line: Node, level: Node = ZERO) -> Node:
+    """When a straight line in t reaches a level."""
+    parts = graph.linear(line)
+    if parts is None:
+        raise NoClosedForm("A formula with jumps can only be taken at a time that is a straight line in t.")
+    return (level - parts[1]) / parts[0]
+
+
+@functools.lru_cache(maxsize=256)
+def breaks(root: Node) -> tuple[Node, ...]:
+    """The times at which the function may jump."""
+    times = []
+    for node in graph.walk([root], present_args):
+        if is_switch(node) and node.args[0].timed:
+            times.append(crossing(node.args[0]))
+        elif node.op is Op.AT and node.timed:
+            times += [crossing(node.args[1], time) for time in breaks(node.args[0])]
+        elif node.op is Op.STATE:
+            times += [time for time, _ in _state_jumps(node)]
+    return tuple(dict.fromkeys(times))
+
+
+@functools.lru_cache(maxsize=256)
+def jumps(root: Node) -> tuple[Jump, ...]:
+    """The jumps after time 0. Where symbolic times coincide, their sizes add up to the whole jump."""
+    times = breaks(root)
+    try:
+        sizes = [
+            _value(root, time, times[: n + 1]) - _value(root, time, times[:n]) for n, time in enumerate(times)
+        ]
+    except ZeroDivisionError:
+        raise NoClosedForm(
+            "This function is infinite just after a delay, so it has no derivative to integrate."
+        ) from None
+    return tuple(Jump(time, size) for time, size in zip(times, sizes, strict=True) if size)
+
+
+def before(root: Node, time: Node) -> Node:
+    """The value just before a time."""
+    return _value(root, time, ()) if breaks(root) else at(root, time)
+
+
+def _value(root: Node, time: Node, passed: Collection[Node]) -> Node:
+    """The value at a time, where a break at that very time counts only if it is among those `passed`."""
+    done: dict[Node, Node | None] = {}
+    for node in graph.walk([root], present_args):
+        args = [done.get(arg, arg) for arg in node.args]
+        if not node.timed or node is TIME:
+            done[node] = time if node.timed else node
+        elif node.op is Op.DECAY:
+            done[node] = call("exp", -node.args[0] * time)
+        elif node.op in HISTORIC:
+            later = [
+                jump
+                for jump in (_state_jumps(node) if node.op is Op.STATE else ())
+                if jump.time not in passed
+            ]
+            done[node] = at(node, time) - graph.add(
+                switch(time - when, switch(when - time, size)) for when, size in later
+            )
+        elif node.op is Op.AT:
+            inner = [when for when in breaks(node.args[0]) if crossing(node.args[1], when) in passed]
+            try:
+                done[node] = _value(node.args[0], defined(args[1]), inner)
+            except ZeroDivisionError:
+                done[node] = None
+        elif is_switch(node) and node.args[0].timed and crossing(node.args[0]) not in passed:
+            done[node] = rebuilt(node, [-defined(args[0]), args[2], args[1]])
+        else:
+            done[node] = rebuilt(node, args)
+    return defined(done[root])
+
+
+@functools.lru_cache(maxsize=256)
+def _state_jumps(node: Node) -> tuple[Jump, ...]:
+    system = node.args[0]
+    if system.op is Op.CHAIN:
+        return ()
+    sources, _, _, atoms = systems.read_renewal(system.args, system.data)
+    inner = [atom for atom in atoms if atom[1] < len(sources)]
+    found: dict[int, dict[Node, Node]] = {}
+    for part in components([node.data], lambda state: [j for i, j, _, _ in inner if i == state]):
+        found |= {state: {} for state in part}
+        for state in part:
+            own = list(jumps(sources[state]))
+            for _, j, delay, mass in (atom for atom in inner if atom[0] == state):
+                start = [(ZERO, at(systems.state(system, j), ZERO))] if delay else []
+                own += [Jump(delay + time, mass * size) for time, size in (*start, *found[j].items())]
+            sizes = {time: graph.add(size for when, size in own if when is time) for time, _ in own}
+            found[state] = {time: size for time, size in sizes.items() if size}
+            if found[state] and any(i in part and j in part for i, j, _, _ in inner):
+                raise NoClosedForm(
+                    "A cycle of deterministic delays makes this function jump without end, so it has no "
+                    "derivative to integrate. Use simulate."
+                )
+    return tuple(Jump(*pair) for pair in found[node.data].items())
+
+
+def step(time: Node, value: Node = ONE) -> Node:
+    return switch(TIME - time, value)

@@ -1,0 +1,80 @@
+"""Functions that SciPy, Arb or SymPy lack in the form that graphs need."""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+import sympy
+from flint import acb, acb_poly, arb, ctx
+
+_Item = TypeVar("_Item")
+
+
+def scipy_function(name: str) -> Callable[..., Any]:
+    """SciPy is slow to import, so that waits for the first call."""
+
+    def function(*args: Any) -> Any:
+        import scipy.special
+
+        return getattr(scipy.special, name)(*args)
+
+    return function
+
+
+def polygamma_floats(order: Any, x: Any) -> Any:
+    return scipy_function("polygamma")(np.rint(order).astype(int), x)
+
+
+def polygamma_ball(order: Any, x: Any) -> Any:
+    return acb(x).polygamma(acb(order)).real
+
+
+def gamma_density_floats(shape: Any, x: Any) -> Any:
+    return np.exp(scipy_function("xlogy")(shape - 1, x) - x - scipy_function("gammaln")(shape))
+
+
+def switch_ball(condition: Any, then: Any, otherwise: Any) -> Any:
+    return then if condition >= 0 else otherwise if condition < 0 else arb("nan")
+
+
+def switch_expression(condition: sympy.Expr, then: sympy.Expr, otherwise: sympy.Expr) -> sympy.Expr:
+    terms = sympy.Add.make_args(condition)
+    right = -sympy.Add(*(term for term in terms if term.could_extract_minus_sign()))
+    return sympy.Piecewise((then, condition + right >= right), (otherwise, True))
+
+
+def root_parts(args: Sequence[_Item]) -> list[Sequence[_Item]]:
+    """The coefficients of p, a and b in the sum of a(r)/b(r)·exp(r·x) over the roots r of p. x comes last."""
+    length = len(args) // 3
+    return [args[start : start + length] for start in range(0, 3 * length, length)]
+
+
+def roots_expression(*args: sympy.Expr) -> sympy.Expr:
+    r = sympy.Dummy("r")
+    p, a, b = (sympy.Add(*(value * r**n for n, value in enumerate(part))) for part in root_parts(args))
+    # The public constructor would factor p again, which takes minutes with many symbols.
+    return sympy.RootSum._new(sympy.PurePoly(p, r), sympy.Lambda(r, a / b * sympy.exp(r * args[-1])))
+
+
+def roots_ball(*args: Any) -> Any:
+    if not all(value.is_finite() for value in args):
+        return arb("nan")
+    key = tuple((value.mid().man_exp(), value.rad().man_exp()) for value in map(arb, args[:-1]))
+    terms = _residues(key, ctx.prec)
+    return sum((weight * (root * args[-1]).exp()).real for root, weight in terms) if terms else arb("nan")
+
+
+@functools.lru_cache(maxsize=64)
+def _residues(balls: tuple[Any, ...], precision: int) -> list[tuple[Any, Any]]:
+    """Each root with its weight; none if the roots cannot be told apart at this precision."""
+    p, a, b = (acb_poly([acb(arb(*ball)) for ball in part]) for part in root_parts(balls))
+    for share in (0.9, 0.6, 0.3):  # how much of the precision the roots keep depends on how they cluster
+        try:
+            return [
+                (r, a(r) / b(r))
+                for r in p.roots(tol=arb(2) ** -int(share * precision), maxprec=2 * precision)
+            ]
+        except ValueError:
+            continue
+    return []

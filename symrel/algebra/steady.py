@@ -1,0 +1,91 @@
+"""Transforms and long-run values of the unknowns of systems."""
+
+import functools
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+
+from symrel.algebra import graph, systems
+from symrel.algebra.budget import THOROUGH, Budget
+from symrel.algebra.calculus import derivative
+from symrel.algebra.elimination import Elimination, components, long_run
+from symrel.algebra.functions import call
+from symrel.algebra.graph import ONE, ZERO, Node, Scalar
+from symrel.algebra.substitution import substitute
+from symrel.errors import NoClosedForm
+
+
+@functools.lru_cache(maxsize=32)
+def recurrent(system: Node) -> frozenset[int]:
+    """The states of a chain that keep some probability for ever."""
+    chain = systems.read_chain(system)
+    onward = defaultdict(list)
+    for i, j in chain.edges:
+        onward[i].append(j)
+    parts = components([n % chain.size for n, p in enumerate(chain.start) if p], onward.__getitem__)
+    return frozenset(
+        i for part in parts if set(part).issuperset(j for i in part for j in onward[i]) for i in part
+    )
+
+
+@functools.lru_cache(maxsize=8)
+def chain_limits(system: Node, limit: int) -> list[Node]:
+    """Each layer becomes the coefficient of a product of small symbols, and is recovered by derivatives."""
+    chain = systems.read_chain(system)
+    names = [f" layer {bit}" for bit in range(len(chain.layers).bit_length() - 1)]
+    own = [[name for bit, name in enumerate(names) if layer >> bit & 1] for layer in range(len(chain.layers))]
+    scales = [graph.multiply(map(graph.symbol, part)) for part in own]
+    values = [graph.add(map(Node.__mul__, column, scales)) for column in zip(*chain.layers, strict=True)]
+    weights: dict[int, dict[int, Scalar]] = defaultdict(dict)
+    for (i, j), rate in zip(chain.edges, values[chain.size :], strict=True):
+        weights[i][j] = rate
+    shares = [ZERO] * chain.size
+    for chance, balance in long_run(
+        weights, {i: p for i, p in enumerate(values[: chain.size]) if p}, Budget(limit)
+    ):
+        total = graph.add(balance.values())
+        for i, value in balance.items():
+            shares[i] = graph.lift(value) * chance / total
+    zero = dict.fromkeys(names, ZERO)
+    return [substitute(functools.reduce(derivative, part, share), zero) for part in own for share in shares]
+
+
+def _kernel(renewal: systems.Renewal, s: Node) -> Elimination[int]:
+    size = len(renewal.sources)
+    weights: list[dict[int, Node]] = [defaultdict(lambda: ZERO) for _ in range(size)]
+    for i, j, density in renewal.densities:
+        weights[i][j] += graph.transform(density, s)
+    for i, j, delay, mass in renewal.atoms:
+        weights[i][j] += mass * call("exp", -s * delay)
+    leaks = {
+        i: row.pop(size, ZERO) + s * graph.transform(renewal.stays[i], s) for i, row in enumerate(weights)
+    }
+    if s is graph.S:  # this is to be read, and 1 - loop is the familiar form
+        leaks = {i: 1 - graph.add(row.values()) for i, row in enumerate(weights)}
+    return Elimination(dict(enumerate(weights)), leaks, Budget(THOROUGH))
+
+
+@functools.lru_cache(maxsize=32)
+def renewal_transforms(system: Node, s: Node) -> Mapping[int, Scalar]:
+    renewal = systems.read_renewal(system.args, system.data)
+    return _kernel(renewal, s).backward(
+        {i: graph.transform(source, s) for i, source in enumerate(renewal.sources)}
+    )
+
+
+def renewal_limit(system: Node, index: int, limit_of: Callable[[Node], Node]) -> Node:
+    renewal = systems.read_renewal(system.args, system.data)
+    kernel, size = _kernel(renewal, ZERO), len(renewal.sources)
+    if any(part[1] == size for part in (*renewal.densities, *renewal.atoms)):
+        return graph.lift(kernel.backward(dict(enumerate(map(limit_of, renewal.sources))))[index])
+    if all(source is stay for source, stay in zip(renewal.sources, renewal.stays, strict=True)):
+        return ONE
+    if not renewal.densities:
+        raise NoClosedForm(
+            "This model is periodic, so it has no limit. steady_availability gives its average."
+        )
+    balance = kernel.balance()
+    top, bottom = (
+        graph.add(graph.transform(part, ZERO) * balance[i] for i, part in enumerate(parts))
+        for parts in (renewal.sources, renewal.stays)
+    )
+    return top / bottom

@@ -1,0 +1,108 @@
+"""The measures of a model that is repaired."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from symrel import parameters
+from symrel.algebra import graph
+from symrel.algebra.closure import is_zero
+from symrel.algebra.convert import from_sympy
+from symrel.algebra.graph import ZERO, Node
+from symrel.analysis.context import formula_of
+from symrel.errors import ModelError
+from symrel.formula.formula import Formula
+from symrel.formula.labels import Label
+from symrel.models.base import Model
+from symrel.models.tree import as_tree
+from symrel.parameters import Parameter
+from symrel.solve.availability import service
+from symrel.solve.generators import Service
+
+
+def availability(model: Model) -> Formula:
+    """A(t): the probability that the model is up at time t. Without repair it is R(t).
+
+    >>> import symrel as sr
+    >>> sr.availability(sr.Event("A", rate="lambda", repair="mu"))
+    A(t) = mu/(lambda + mu) + lambda/(lambda + mu)*exp(-(lambda + mu)*t)
+    """
+    return _measure(model, Label("A", "t"), lambda part: part.now.working)
+
+
+def unavailability(model: Model) -> Formula:
+    """U(t) = 1 - A(t), accurate also where it is tiny.
+
+    >>> import symrel as sr
+    >>> f"{sr.unavailability(sr.Event('A', rate=1e-9, repair=1e9))(t=1):.6e}"
+    '1.000000e-18'
+    """
+    return _measure(model, Label("U", "t"), lambda part: part.now.failed)
+
+
+def steady_availability(model: Model) -> Formula:
+    """The share of all time for which the model is up.
+
+    >>> import symrel as sr
+    >>> sr.steady_availability(sr.Event("A", sr.Uniform(0, 18), repair=sr.Deterministic(1)))
+    A = 0.9
+    """
+    return _measure(model, Label("A"), lambda part: part.up)
+
+
+def steady_unavailability(model: Model) -> Formula:
+    """The share of all time for which the model is down, accurate also where it is tiny.
+
+    >>> import symrel as sr
+    >>> sr.steady_unavailability(sr.Event("A", rate="lambda", repair="mu"))
+    U = lambda/(lambda + mu)
+    """
+    return _measure(model, Label("U"), lambda part: part.down)
+
+
+def mean_up_time(model: Model) -> Formula:
+    """The mean length of a period in service, in the long run: A over the frequency of failures.
+
+    >>> import symrel as sr
+    >>> sr.mean_up_time(sr.Or(sr.Event("A", repair=1), sr.Event("B", repair=2)))
+    MUT = 1/(lambda_A + lambda_B)
+    """
+    return _measure(model, Label("MUT"), lambda part: part.up / _frequency(part))
+
+
+def mean_down_time(model: Model) -> Formula:
+    """The mean length of an outage, in the long run: U over the frequency of failures.
+
+    >>> import symrel as sr
+    >>> sr.mean_down_time(sr.And(sr.Event("A", repair="mu"), sr.Event("B", repair="nu")))
+    MDT = 1/(mu + nu)
+    """
+    return _measure(model, Label("MDT"), lambda part: part.down / _frequency(part))
+
+
+def downtime_cost(model: Model, loss: Parameter, period: Parameter = 1) -> Formula:
+    """The mean cost of outages over a period, in the long run: loss·period·U, for a `loss` per unit of time down.
+
+    >>> import symrel as sr
+    >>> round(sr.downtime_cost(sr.example("bearing"), loss=2 * 176, period=365)())
+    731
+    """
+    factor = from_sympy(
+        parameters.nonnegative(loss, "The loss") * parameters.nonnegative(period, "The period")
+    )
+    cost = _measure(model, Label("C"), lambda part: part.down * factor)
+    return Formula(cost._root, replace(cost._context, names=cost._context.names | graph.symbol_names(factor)))
+
+
+def _frequency(part: Service) -> Node:
+    if part.frequency is ZERO or is_zero(part.frequency):
+        raise ModelError(
+            "In the long run this model no longer fails and returns, so it has no mean up or down time. Give "
+            "every event that can keep it down a repair, or use mttf."
+        )
+    return part.frequency
+
+
+def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> Formula:
+    tree = as_tree(model)
+    solved, warnings = service(tree)
+    return formula_of(tree, label, root(solved), warnings)

@@ -1,0 +1,50 @@
+"""Gives a graph what it needs of its model to be a `Formula`: names, nominal values and ranges."""
+
+import functools
+from collections.abc import Iterable, Mapping
+
+import sympy
+
+from symrel.algebra import graph
+from symrel.algebra.convert import from_sympy
+from symrel.algebra.graph import TIME, Node
+from symrel.errors import warn
+from symrel.formula.formula import Context, Formula, time_condition
+from symrel.formula.labels import Label
+from symrel.formula.points import Condition
+from symrel.models.lifetimes import Range
+from symrel.models.nominal import signed_names
+from symrel.models.tree import FaultTree, quantities
+
+
+def formula_of(tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = ()) -> Formula:
+    for message in warnings:
+        warn(message)
+    names, nominal, conditions = _ranges(tree)
+    variable = (
+        "s" if label.argument == "s" else "t"
+    )  # a mean takes t too, so that one set of values serves all
+    return Formula(root, Context(label, names | {variable}, nominal, conditions))
+
+
+@functools.lru_cache(maxsize=16)
+def _ranges(tree: FaultTree) -> tuple[frozenset[str], Mapping[str, sympy.Expr], tuple[Condition, ...]]:
+    symbolic = [quantity for quantity in quantities(tree) if not quantity.value.is_Rational]
+    conditions = {(TIME, True): time_condition()}
+    for what, value, kind in (quantity for quantity in symbolic if quantity.range is not Range.REAL):
+        node, may_be_zero = from_sympy(value), kind not in (Range.POSITIVE, Range.NONZERO)
+        for quantity in (node, 1 - node) if kind is Range.PROBABILITY else (node,):
+            conditions.setdefault(
+                (quantity, may_be_zero),
+                Condition(quantity, f"{what} {kind.value}", may_be_zero, kind is Range.NONZERO),
+            )
+    names = signed_names(symbolic)
+    for name in sorted(name for name, signed in names.items() if not signed):
+        conditions.setdefault(
+            (graph.symbol(name), True), Condition(graph.symbol(name), f"{name} cannot be negative")
+        )
+    return (
+        frozenset(names),
+        dict(tree.nominal),
+        tuple(part for part in conditions.values() if part.quantity.symbolic or part.quantity.timed),
+    )

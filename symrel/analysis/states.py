@@ -1,0 +1,109 @@
+"""The inside of a Markov model: the probabilities of its states, and its kernel."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from symrel.algebra.graph import ZERO, S
+from symrel.analysis.context import formula_of
+from symrel.errors import ModelError, quoted, suggestion
+from symrel.formula.formula import Formula
+from symrel.formula.labels import Label
+from symrel.models.markov import Markov, state_name
+from symrel.models.tree import as_tree
+from symrel.solve import processes
+
+_SHOWN = 12
+
+
+class Formulas(Mapping[Any, Formula]):
+    """Formulas by state, or by a pair of states. A pair that is left out has the formula 0."""
+
+    def __init__(
+        self, states: Sequence[str], formulas: Mapping[Any, Formula], zero: Formula | None = None
+    ) -> None:
+        self._states, self._formulas, self._zero = states, formulas, zero
+
+    def __getitem__(self, key: Any) -> Formula:
+        names = tuple(map(state_name, key if self._zero and isinstance(key, tuple) else [key]))
+        for name in names:
+            if name not in self._states:
+                raise KeyError(f"The model has no state {quoted(name)}.{suggestion(name, self._states)}")
+        if self._zero and len(names) != 2:
+            raise KeyError("Give a source and a target, as in Q['up', 'down'].")
+        return self._formulas.get(names, self._zero) if self._zero else self._formulas[names[0]]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._formulas)
+
+    def __len__(self) -> int:
+        return len(self._formulas)
+
+    @property
+    def matrix(self) -> sympy.ImmutableMatrix:
+        """A SymPy row or square matrix, in the order of the model's states."""
+        if self._zero:
+            return sympy.ImmutableMatrix([[self[i, j].expr for j in self._states] for i in self._states])
+        return sympy.ImmutableMatrix([[formula.expr for formula in self.values()]])
+
+    def latex(self) -> str:
+        return "\n".join(formula.latex() for formula in self.values())
+
+    def __str__(self) -> str:
+        return "\n".join(map(str, self.values()))
+
+    def __repr__(self) -> str:
+        rest = [f"... and {len(self) - _SHOWN:,} more"] * (len(self) > _SHOWN)
+        return "\n".join([*map(repr, list(self.values())[:_SHOWN]), *rest])
+
+    def _repr_latex_(self) -> str | None:
+        shown = [formula._repr_latex_() for formula in self.values()] if len(self) <= _SHOWN else [None]
+        return None if None in shown else "\n\n".join(map(str, shown))
+
+
+def state_probabilities(model: Markov) -> Formulas:
+    """For each state, the probability of being in it at time t. The `limit` of each is the steady state.
+
+    >>> import symrel as sr
+    >>> P = sr.state_probabilities(sr.Markov([(1, 0, "lambda"), (0, 1, "mu")], start=1, failed=0))
+    >>> P[0].limit()
+    P_0(inf) = lambda/(lambda + mu)
+    """
+    tree, found = as_tree(_markov(model)), processes.occupancy(processes.of_markov(model))
+    return Formulas(
+        model.states,
+        {
+            name: formula_of(tree, Label(f"P_{name}", "t"), p)
+            for name, p in zip(model.states, found, strict=True)
+        },
+    )
+
+
+def kernel(model: Markov, *, transform: bool = False) -> Formulas:
+    """Q[i, j]: the probability that a stay in i has ended in j by time t; or its Laplace-Stieltjes transform.
+
+    >>> import symrel as sr
+    >>> sr.kernel(sr.Markov([(1, 2, "a"), (1, 3, "b")], start=1, failed=3), transform=True)[1, 2]
+    q_1_2(s) = a/(s + a + b)
+    """
+    tree, names = as_tree(_markov(model)), model.states
+    stem, variable = ("q", "s") if transform else ("Q", "t")
+    formulas = {
+        (names[i], names[j]): formula_of(
+            tree,
+            Label(f"{stem}_{names[i]}_{names[j]}", variable),
+            way.transform(S) if transform else way.cumulative(),
+        )
+        for i, row in enumerate(processes.kernel(processes.of_markov(model)).exits)
+        for j, way in row.items()
+    }
+    return Formulas(names, formulas, formula_of(tree, Label(stem, variable), ZERO))
+
+
+def _markov(model: object) -> Markov:
+    if not isinstance(model, Markov):
+        raise ModelError(
+            f"Only a Markov model has states, and {quoted(model)} is none. paths(tree).reduced gives one."
+        )
+    return model

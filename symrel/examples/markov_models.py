@@ -1,0 +1,140 @@
+"""Markov models and repairable trees from the literature. Rates are per hour."""
+
+from typing import Any
+
+from symrel.models.elements import And, Event, Or, Pand
+from symrel.models.lifetimes import Deterministic, Weibull
+from symrel.models.markov import Markov
+from symrel.models.tree import FaultTree
+from symrel.synthesis.butterfly import butterfly
+
+
+def _multicopter(moves: list[tuple[Any, Any, int]]) -> Markov:
+    """A state is the number of motors that run."""
+    return Markov([(i, j, f"{n}*lambda") for i, j, n in moves], moves[0][0], "F", nominal={"lambda": 0.001})
+
+
+def hexacopter() -> Markov:
+    """Aslansefat 2023, section 4.4: rotors in the order PNPNPN."""
+    return _multicopter(
+        [(6, 5, 6), (5, "4a", 1), (5, 4, 2), (5, "F", 2), ("4a", "F", 4), (4, 3, 1), (4, "F", 3), (3, "F", 3)]
+    )
+
+
+def hexacopter_ppnnpn() -> Markov:
+    """Aslansefat 2023, section 4.4."""
+    return _multicopter([(6, 5, 4), (6, "F", 2), (5, 4, 2), (5, "F", 3), (4, "F", 4)])
+
+
+def quadcopter() -> Markov:
+    """Aslansefat 2023, section 4.4."""
+    return _multicopter([(4, "F", 4)])
+
+
+def battery() -> Markov:
+    """Aslansefat 2023, section 4.4: three levels of charge, each busy (U) or idle (V)."""
+    moves = []
+    for n in (1, 2, 3):
+        moves += [
+            (f"U{n}", f"V{n}", "a"),
+            (f"V{n}", f"U{n}", "b"),
+            (f"U{n}", f"U{n + 1}" if n < 3 else "F", "d"),
+            (f"U{n}", "F", "L"),
+        ]
+    return Markov(moves, "U1", "F", nominal={"a": 0.008, "b": 0.007, "d": 0.0064, "L": 0.001})
+
+
+def pond_power() -> Markov:
+    """Kabir et al. 2019, Table 2: the power supply of a fish pond's oxygen system."""
+    rates = {
+        "12": 0.00065,
+        "21": 0.00073,
+        "23": 0.00633,
+        "25": 0.00044,
+        "32": 0.00075,
+        "35": 0.00044,
+        "14": 0.0086,
+        "45": 0.00088,
+    }
+    return Markov(
+        [(key[0], key[1], f"lambda_{key}") for key in rates],
+        1,
+        5,
+        nominal={f"lambda_{key}": rate for key, rate in rates.items()},
+    )
+
+
+def preventive_maintenance() -> Markov:
+    """Aslansefat 2023, section 2.6."""
+    moves = [
+        ("Op", "F", Weibull("k_F", "eta_F")),
+        ("Op", "PM", Weibull("k_PM", "eta_PM")),
+        ("F", "Op", Deterministic("d_F")),
+        ("PM", "Op", Deterministic("d_PM")),
+    ]
+    nominal = {"k_F": 2, "eta_F": 2000, "k_PM": 0.75, "eta_PM": 10000, "d_F": 1, "d_PM": 2}
+    return Markov(moves, "Op", ["F", "PM"], nominal=nominal)
+
+
+def bearing() -> Markov:
+    """Aslansefat 2023, Table 3-2: a wind turbine's high-speed bearing, with no estimate of its remaining life."""
+    return butterfly("lambda", "mu", delay="alpha", nominal={"lambda": 5.2e-6, "alpha": 1e-2, "mu": 1e-3})
+
+
+def blade_system() -> FaultTree:
+    """Aslansefat 2023, Tables 3-4 and 3-5, with minor repairs in winter: a wait of 60 days with probability 0.3."""
+    parts = {"G49": (1.26e-5, 9), "G54": (2.74e-5, 10), "G55": (5.25e-6, 1000)}
+    models = {
+        name: butterfly(
+            f"lambda_{name}",
+            f"1/r_{name}",
+            delay="1/w",
+            delay_probability="p",
+            nominal={f"lambda_{name}": rate, f"r_{name}": hours, "w": 60 * 24, "p": 0.3},
+        )
+        for name, (rate, hours) in parts.items()
+    }
+    return FaultTree(Or(*(Event(name, model) for name, model in models.items()), name="Blades"))
+
+
+def repair_under_pand() -> FaultTree:
+    """Aslansefat 2023, section 2.11.6."""
+    top = Pand(And(Event("A", repair="mu_A"), Event("B", repair="mu_B")), Event("C"))
+    return FaultTree(
+        top, nominal={"lambda_A": 0.001, "lambda_B": 0.002, "lambda_C": 0.003, "mu_A": 0.01, "mu_B": 0.01}
+    )
+
+
+def repairable_standby() -> Markov:
+    """Aizpurua, Papadopoulos and Merle. A state is the unit that works, the other's condition, and the switch's."""
+    moves = []
+    for works, other in ("AB", "BA"):
+        for switch, flipped, rate in (("up", "down", "lambda_S"), ("down", "up", "mu_S")):
+            ready, alone = (f"{works} {word} {switch}" for word in ("ready", "alone"))
+            moves += [(ready, f"{other} alone up" if switch == "up" else "failed", f"lambda_{works}")]
+            moves += [(alone, "failed", f"lambda_{works}"), (alone, ready, f"mu_{other}")]
+            moves += [(ready, alone, "lambda_B")] * (other == "B")
+            for word in ("ready", "alone"):
+                moves += [
+                    (f"{works} {word} {switch}", target, r)
+                    for target, r in ((f"{works} {word} {flipped}", rate), ("failed", "lambda_I"))
+                ]
+    nominal = {
+        "lambda_A": 2.3e-3,
+        "mu_A": 2.6,
+        "lambda_B": 5.3e-3,
+        "mu_B": 8.7e-2,
+        "lambda_S": 1e-4,
+        "mu_S": 0.25,
+        "lambda_I": 1e-4,
+    }
+    return Markov(moves, "A ready up", "failed", nominal=nominal)
+
+
+def twin_engine() -> Markov:
+    """Kabir 2016, section 3.4."""
+    return Markov(
+        [("TLTR", "TL", "r"), ("TLTR", "TR", "l"), ("TLTR", "F", "p"), ("TL", "F", "a"), ("TR", "F", "b")],
+        "TLTR",
+        "F",
+    )

@@ -1,0 +1,103 @@
+"""The probabilities of a Markov chain, by uniformisation and squaring.
+
+All terms are positive, and each squaring restores the row sums, so tiny probabilities and stiff rates
+keep their relative accuracy.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from symrel import progress
+from symrel.algebra.graph import Node
+from symrel.algebra.systems import read_chain
+from symrel.formula.numeric.base import Engine, OutOfReach
+
+MAX_DENSE = 2100
+_MAX_WORK = 4e9  # transitions times steps times points, without squaring
+
+
+def probabilities(engine: Engine, system: Node, times: np.ndarray) -> np.ndarray:
+    """A row for each time, which may be infinite."""
+    import scipy.sparse
+
+    chain = read_chain(system)
+    count, leaving = len(chain.start), np.array([engine.number(rate) for rate in chain.leaving])
+    speed = (1.25 + engine.level / 8) * leaving.max() or 1.0
+    entries = [
+        (engine.number(rate) / speed, m, n) for n, row in enumerate(chain.inflow) for m, rate in row.items()
+    ]
+    data, rows, columns = zip(
+        *entries, *((1 - rate / speed, n, n) for n, rate in enumerate(leaving)), strict=True
+    )
+    jump = scipy.sparse.csr_array((data, (columns, rows)), shape=(count, count))
+    start, steps = np.array([engine.number(p) for p in chain.start]), times * speed
+    longest, terms = steps.max(), 24 + 8 * engine.level
+    work = jump.nnz * (longest + 12 * math.sqrt(longest) + terms)
+    if count > 200 and longest < 2e4 and work + longest * count * len(times) < min(_MAX_WORK, count**3 * 2):
+        return _poisson(jump, start, steps, int(work / jump.nnz) + 4 * terms)
+    if count > MAX_DENSE or count * len(times) > 3e7:
+        raise OutOfReach
+    unit = 2.0 ** math.floor(math.log2(min(max(longest, 1e-200), 1) / 8))
+    whole = np.floor(steps / unit)
+    forever = np.isinf(whole)
+    whole[forever] = 0
+    result = _taylor(
+        jump, np.outer(start, np.ones(len(times))), np.where(forever, 0, steps - whole * unit), terms
+    ).T
+    power = _taylor(jump, np.eye(count), unit, terms).T
+    for squarings in range(2200):
+        progress.report(f"Solving a Markov chain of {count:,} states: step {squarings + 1}")
+        power = _restored(power, chain.size)
+        odd = whole % 2 == 1
+        result[odd] = result[odd] @ power
+        whole = np.floor(whole / 2)
+        if not (whole.any() or forever.any()):
+            return result
+        squared = _restored(power @ power, chain.size)
+        if (
+            squarings > 8
+            and (abs(squared - power) <= 1e-14 * abs(power) + 1e-15 * _noise(power, chain.size)).all()
+        ):
+            rest = forever | (whole > 0)
+            result[rest] = result[rest] @ squared
+            return result
+        power = squared
+    raise OutOfReach
+
+
+def _noise(power: np.ndarray, size: int) -> Any:
+    """Derivatives may cancel to nothing, but for rounding."""
+    layers = len(power) // size
+    return np.kron(1 - np.eye(layers), power[:size, :size]) * abs(power).max() if layers > 1 else 0
+
+
+def _taylor(jump: Any, columns: np.ndarray, steps: Any, terms: int) -> np.ndarray:
+    total = columns.copy()
+    for n in range(1, terms):
+        columns = jump @ columns * (steps / n)
+        total += columns
+    return total * np.exp(-steps)
+
+
+def _poisson(jump: Any, vector: np.ndarray, steps: np.ndarray, terms: int) -> np.ndarray:
+    import scipy.stats
+
+    weights = scipy.stats.poisson.pmf(np.arange(terms)[:, None], steps)
+    result = np.zeros((len(steps), len(vector)))
+    for row in weights / weights.sum(axis=0):
+        result += np.outer(row, vector)
+        vector = jump @ vector
+    return result
+
+
+def _restored(power: np.ndarray, size: int) -> np.ndarray:
+    """With the rows of the chain summing to 1, and those of its derivatives to 0."""
+    layers = len(power) // size
+    blocks = np.where(abs(power) < 1e-300, 0, power).reshape(layers, size, layers, size)
+    for a in range(layers):
+        blocks[a, :, a] /= blocks[a, :, a].sum(axis=1, keepdims=True)
+        for b in range(a + 1, layers):
+            blocks[a, :, b] -= blocks[a, :, b].sum(axis=1, keepdims=True) * blocks[a, :, a]
+    return blocks.reshape(power.shape)

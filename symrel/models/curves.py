@@ -1,0 +1,58 @@
+"""The distribution function and the reliability of each plain lifetime, as graphs."""
+
+import sympy
+
+from symrel.algebra import graph, rational
+from symrel.algebra.convert import from_sympy
+from symrel.algebra.functions import HALF, call, switch
+from symrel.algebra.graph import ONE, TIME, ZERO, Node
+from symrel.models.lifetimes import (
+    Deterministic,
+    Distribution,
+    Gamma,
+    Lifetime,
+    LogNormal,
+    Uniform,
+    Weibull,
+    phases_of,
+)
+
+
+def erlang_tail(phases: int, rate: Node) -> Node:
+    return graph.decay(rate) * graph.add((rate * TIME) ** n * (1 / graph.factorial(n)) for n in range(phases))
+
+
+def curves(lifetime: Lifetime) -> tuple[Node, Node]:
+    """F and R, each in the form that is accurate where it is tiny."""
+    if erlang := phases_of(lifetime):
+        working = erlang_tail(erlang[0], rational.distributed(from_sympy(erlang[1])))
+        return 1 - working, working
+    first, *others = (from_sympy(getattr(lifetime, name)) for name in lifetime._fields)
+    match lifetime:
+        case Weibull():
+            working = call("exp", -call("power", TIME / others[0], first))
+            return 1 - working, working
+        case Gamma():
+            return call("gamma_cdf", first, others[0] * TIME), call("gamma_tail", first, others[0] * TIME)
+        case LogNormal():
+            z = (call("log", TIME) - first) / (others[0] * call("power", ONE * 2, HALF))
+            return call("erfc", -z) / 2, call("erfc", z) / 2
+        case Uniform():
+            late, early = (
+                [switch(TIME - end, *sides(end)) for end in (first, others[0])]
+                for sides in (lambda end: (TIME - end, ZERO), lambda end: (ZERO, end - TIME))
+            )
+            return (late[0] - late[1]) / (others[0] - first), (early[1] - early[0]) / (others[0] - first)
+        case Deterministic():
+            return switch(TIME - first, ONE), switch(TIME - first, ZERO, ONE)
+    assert isinstance(lifetime, Distribution)
+    return first, from_sympy(_complement(lifetime.cdf))
+
+
+def _complement(cdf: sympy.Expr) -> sympy.Expr:
+    if cdf.is_Piecewise:
+        return sympy.Piecewise(*((_complement(value), condition) for value, condition in cdf.args))
+    tail = (1 - cdf).replace(sympy.erf, lambda x: 1 - sympy.erfc(x))
+    above, below = tail.as_numer_denom()
+    divides = any(part.is_Add for part in sympy.preorder_traversal(below)) and below.free_symbols
+    return sympy.expand_mul(above) / below if divides else sympy.expand_mul(tail, deep=False)

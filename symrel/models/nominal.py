@@ -1,0 +1,50 @@
+"""The values that parameters take when a call leaves them out."""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TypeAlias
+
+import sympy
+
+from symrel import parameters
+from symrel.errors import ModelError, quoted, suggestion
+from symrel.models.lifetimes import Quantity, Range
+
+Nominal: TypeAlias = tuple[tuple[str, sympy.Expr], ...]
+
+
+def signed_names(quantities: Iterable[Quantity]) -> dict[str, bool]:
+    """Each name, and whether it may be negative, as one that stands only in a log-normal's mu may."""
+    names: dict[str, bool] = {}
+    for _, value, kind in quantities:
+        for free in value.free_symbols:
+            names[free.name] = names.get(free.name, True) and kind is Range.REAL
+    return names
+
+
+def checked_nominal(given: object, quantities: Callable[[], Iterable[Quantity]]) -> Nominal:
+    if given is not None and not isinstance(given, Mapping):
+        raise ModelError(f"nominal maps names to numbers, so it cannot be {quoted(given)}.")
+    known, values = signed_names(quantities()) if given else {}, {}
+    for key, value in (given or {}).items():
+        name = parameters.symbol(str(key)).name
+        if name not in known:
+            raise ModelError(f"The model has no parameter {quoted(name)}.{suggestion(name, known)}")
+        values[name] = (parameters.constant if known[name] else parameters.nonnegative)(
+            value, f"The nominal value of {name}"
+        )
+        if not values[name].is_number:
+            raise ModelError(f"The nominal value of {name} must be a number, not {quoted(value)}.")
+    return tuple(sorted(values.items()))
+
+
+def merged_nominal(own: Nominal, parts: Iterable[object]) -> dict[str, sympy.Expr]:
+    """A model's own values, over those of the Markov models in it, which must agree."""
+    values, settled = dict(own), {name for name, _ in own}
+    for part in parts:
+        for name, value in getattr(part, "nominal", {}).items():
+            if name not in settled and values.setdefault(name, value) != value:
+                raise ModelError(
+                    f"Two Markov models give {name} different nominal values. Rename it in one of them, or give "
+                    "the whole model a nominal value for it."
+                )
+    return values

@@ -1,0 +1,68 @@
+"""Solves a tree with repair, module by module, for the chance of being down now and in the long run."""
+
+import functools
+from collections.abc import Mapping
+
+from symrel.algebra import graph
+from symrel.algebra.calculus import slope
+from symrel.algebra.graph import TIME, ZERO
+from symrel.algebra.substitution import at
+from symrel.models.elements import Event
+from symrel.models.tree import FaultTree
+from symrel.solve import generators, processes
+from symrel.solve.distribution import Distribution
+from symrel.solve.generators import Service
+from symrel.solve.modules import Module, split
+from symrel.solve.network import STATIC, Kind, Network, Unit, below
+from symrel.solve.reversible import Reversible
+from symrel.solve.solver import has_independent_inputs, repaired_tops, solve_module, solve_split
+
+
+@functools.lru_cache(maxsize=8)
+def service(tree: FaultTree) -> tuple[Service, tuple[str, ...]]:
+    network = Network(tree)
+    modules = split(network.top)
+    repaired, wanted = repaired_tops(modules), {network.top}
+    for module in reversed(modules):
+        if module.top in wanted and module.top in repaired and _is_static(module):
+            wanted |= module.leaves
+    found: dict[Unit, Service] = {}
+    warnings = list(network.warnings)
+    by_top = {module.top: module for module in modules}
+    for module in (module for module in modules if module.top in wanted):
+        top = module.top
+        if top not in repaired:
+            life = solve_split(_modules_below(top, by_top), warnings)
+            found[top] = Service(life, graph.limit(life.failed), graph.limit(life.working), ZERO)
+        elif isinstance(top.element, Event) and not top.needs:
+            found[top] = processes.service(processes.of_event(top.element))
+        elif _is_static(module):
+            found[top] = _combined(module, found)
+        else:
+            found[top] = generators.service(Reversible(top, stop=False).generator)
+    return found[network.top], tuple(warnings)
+
+
+def _modules_below(top: Unit, by_top: Mapping[Unit, Module]) -> list[Module]:
+    return [
+        by_top[unit]
+        for unit in below([top], parts=lambda unit: sorted(by_top[unit].leaves, key=lambda leaf: leaf.rank))
+    ]
+
+
+def _is_static(module: Module) -> bool:
+    return all(unit.kind in STATIC for unit in module.inside) or (
+        module.top.kind is Kind.SPARE and has_independent_inputs(module)
+    )
+
+
+def _combined(module: Module, found: Mapping[Unit, Service]) -> Service:
+    """The frequency is the slope of the gate's probability, as that of each input rises at its own frequency."""
+    parts = {leaf: found[leaf] for leaf in module.leaves}
+    now = solve_module(module, {leaf: part.now for leaf, part in parts.items()}).distribution
+    rising = {
+        leaf: Distribution(down + rate * TIME, up - rate * TIME)
+        for leaf, (_, down, up, rate) in parts.items()
+    }
+    later = solve_module(module, rising).distribution
+    return Service(now, at(later.failed, ZERO), at(later.working, ZERO), at(slope(later.failed), ZERO))

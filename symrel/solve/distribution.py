@@ -1,0 +1,72 @@
+"""A time to failure as graphs: what each module passes upward."""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from symrel.algebra import graph, jumps
+from symrel.algebra.calculus import slope
+from symrel.algebra.graph import ZERO, Node, Op
+from symrel.algebra.substitution import at
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """F and R = 1 - F. Each is built without subtracting the other, so each is accurate where it is tiny."""
+
+    failed: Node
+    working: Node
+
+    @functools.cached_property
+    def density(self) -> Node:
+        return slope(self.failed)
+
+    @functools.cached_property
+    def at_start(self) -> Node:
+        """The probability of having failed at time 0."""
+        return at(self.failed, ZERO)
+
+    @functools.cached_property
+    def atoms(self) -> Sequence[jumps.Jump]:
+        """The later instants that have a probability of their own."""
+        return jumps.jumps(self.failed)
+
+    def mass_at(self, time: Node) -> Node:
+        return at(self.failed, time) - jumps.before(self.failed, time)
+
+    def integral(self, function: Node, *, just_before: bool = False) -> Node:
+        """∫ function dF after time 0. Where both jump at once, `just_before` takes the function's earlier value."""
+        value = jumps.before if just_before else at
+        atoms = graph.add(jumps.step(time, size * value(function, time)) for time, size in self.atoms)
+        return graph.integral(function * self.density) + atoms
+
+    def transform(self, s: Node, power: int = 0) -> Node:
+        """∫ tᵖ·exp(-s·t) dF over all time."""
+        weight = graph.TIME**power
+        atoms = (
+            size * at(weight * graph.decay(s), time) for time, size in ((ZERO, self.at_start), *self.atoms)
+        )
+        return graph.transform(weight * self.density, s) + graph.add(atoms)
+
+    @property
+    def rate(self) -> Node | None:
+        """The rate, if this is an exponential distribution."""
+        return ZERO if self.failed is ZERO else self.working.args[0] if self.working.op is Op.DECAY else None
+
+
+def distribution(failed: Node, working: Node) -> Distribution:
+    if not failed.timed:
+        return Distribution(failed, 1 - failed)
+    return Distribution(failed, working) if working.timed else Distribution(1 - working, working)
+
+
+def all_of(parts: Sequence[Distribution]) -> Distribution:
+    return distribution(
+        graph.multiply(part.failed for part in parts), 1 - graph.multiply(1 - part.working for part in parts)
+    )
+
+
+def first_of(parts: Sequence[Distribution]) -> Distribution:
+    return distribution(
+        1 - graph.multiply(1 - part.failed for part in parts), graph.multiply(part.working for part in parts)
+    )

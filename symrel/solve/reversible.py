@@ -1,0 +1,257 @@
+"""The Markov chain of a part whose events can be repaired, or are Markov models that something else influences."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+from symrel import progress
+from symrel.algebra import graph
+from symrel.algebra.graph import ONE, Node
+from symrel.errors import NoClosedForm, TooLarge, listing
+from symrel.models.elements import Event
+from symrel.solve import processes
+from symrel.solve.generators import Generator, summed
+from symrel.solve.network import Kind, Unit, below
+
+MAX_STATES = 20_000
+MAX_STEPS = 300_000
+_ORDERED = (Kind.PAND, Kind.POR, Kind.SAND)
+
+
+class _State(NamedTuple):
+    own: tuple[
+        Any, ...
+    ]  # of each unit: an event's state, the ranks of an order gate's inputs, the input in use
+    down: frozenset[int]
+    awake: frozenset[int]  # the heads of spare modules
+    due: tuple[tuple[int, int], ...]  # dependencies, each with a dependent
+
+
+def _is_own_event(unit: Unit) -> bool:
+    """Whether it is a model's event itself, and not a constant or a stand-in for a dependent."""
+    return isinstance(unit.element, Event) and bool(unit.rate or not unit.phases or unit.recovers)
+
+
+def is_markovian(units: Sequence[Unit]) -> bool:
+    special = (unit for unit in units if (unit.life or unit.recovers) and isinstance(unit.element, Event))
+    return all(processes.of_event(unit.element).has_phases for unit in special)  # type: ignore[arg-type]
+
+
+def _automaton(unit: Unit) -> tuple[Generator, int]:
+    """An event's own chain, and the state that a dependency puts it in."""
+    if not _is_own_event(unit):
+        return Generator([{}, {}], {int(not unit.phases and bool(unit.chance)): ONE}, {1}), 1
+    assert isinstance(unit.element, Event)
+    process = processes.of_event(unit.element)
+    if not process.has_phases:
+        raise NoClosedForm(
+            f"{unit.title} has a time that is not exponential, and it runs beside repairs or other clocks that "
+            "affect it. No exact method covers that. Use simulate."
+        )
+    return processes.generator(process)[0], process.failed[0]
+
+
+class Reversible:
+    """With `stop`, all states in which the top is down are the one state 0."""
+
+    def __init__(self, top: Unit, *, stop: bool) -> None:
+        self.units = units = sorted(below([top]), key=lambda unit: unit.rank)
+        order = below(
+            units, parts=lambda unit: unit.inputs
+        )  # gates that the solver made have no rank of their own
+        self._index = index = {unit: n for n, unit in enumerate(units)}
+        self._gates = [
+            index[unit]
+            for unit in order
+            if unit.inputs and unit.kind not in (Kind.DEPENDENCY, Kind.SEQ, Kind.MUTEX)
+        ]
+        self._rules = [
+            n for n, unit in enumerate(units) if unit.kind in (Kind.DEPENDENCY, Kind.SEQ, Kind.MUTEX)
+        ]
+        self._spares = [n for n in self._gates if units[n].kind is Kind.SPARE]
+        self._inputs = [[index[child] for child in unit.inputs] for unit in units]
+        self._events = {n: _automaton(unit) for n, unit in enumerate(units) if unit.kind is Kind.EVENT}
+        self._holders = {
+            n: [
+                index[cause.inputs[0]]
+                for cause in units[n].causes
+                if units[n].follows
+                or (
+                    cause.chance is ONE
+                    and units[n] not in below(cause.inputs, parts=lambda u: [*u.inputs, *u.causes])
+                )
+            ]
+            for n in self._events
+        }
+        self._top, self._stop, self._steps = index[top], stop, 0
+        self.states: list[Any] = [None] * stop
+        self._numbers: dict[_State, int] = {}
+        start = summed([(self._number(state), chance) for state, chance in self._starts()])
+        rates = [
+            summed([(self._number(after), rate) for after, rate in self._moves(state)], n) if state else {}
+            for n, state in enumerate(self.states)
+        ]
+        failed = {n for n, state in enumerate(self.states) if state is None or self._top in state.down}
+        self.generator = Generator(rates, start, failed)
+
+    def name(self, number: int) -> str:
+        """The events that are down."""
+        state = self.states[number]
+        down = (self.units[n].element for n in sorted(state.down) if n in self._events) if state else ()
+        return ", ".join(element.name for element in down if element and element.name) or (
+            "start" if state else "failed"
+        )
+
+    def _number(self, state: _State) -> int:
+        if self._stop and self._top in state.down:
+            return 0
+        if self._numbers.setdefault(state, len(self.states)) == len(self.states):
+            self.states.append(state)
+        return self._numbers[state]
+
+    def _count(self, steps: int = 1) -> None:
+        self._steps += steps
+        if self._steps > MAX_STEPS or len(self.states) > MAX_STATES:
+            raise TooLarge(
+                f"With repair, the events {listing(self.units[n].title for n in self._events)} take more than "
+                f"{MAX_STATES:,} states or {MAX_STEPS:,} steps. Try availability, a smaller part, or simulate."
+            )
+        if self._steps % 4096 == 0:
+            progress.report(f"Exploring a repairable part: {len(self.states):,} states")
+
+    def _starts(self) -> Iterator[tuple[_State, Node]]:
+        self._count(min(math.prod(len(chain.start) for chain, _ in self._events.values()), MAX_STEPS + 1))
+        for choice in itertools.product(*(chain.start.items() for chain, _ in self._events.values())):
+            own: list[Any] = [(0,) * len(unit.inputs) if unit.kind in _ORDERED else 0 for unit in self.units]
+            for n, (value, _) in zip(self._events, choice, strict=True):
+                own[n] = value
+            blank = _State(tuple(own), frozenset(), frozenset(), ())
+            after = self._step(blank, None)
+            if after is None:  # a failure at time 0 that is out of turn waits like a dependent
+                held = [
+                    n
+                    for n, (chain, _) in self._events.items()
+                    if own[n] in chain.failed and self.units[n].restrictions
+                ]
+                for n in held:
+                    own[n] = next(
+                        state
+                        for state in reversed(range(self._events[n][1] + 2))
+                        if state < len(self._events[n][0].rates) and state not in self._events[n][0].failed
+                    )
+                after = self._step(blank._replace(own=tuple(own), due=tuple((-1, n) for n in held)), None)
+            weight = graph.multiply(chance for _, chance in choice)
+            yield from ((state, weight * chance) for state, chance in self._settled(after or []))
+
+    def _moves(self, state: _State) -> Iterator[tuple[_State, Node]]:
+        for n, (chain, _) in self._events.items():
+            unit, is_down = self.units[n], n in state.down
+            waits = not is_down and unit.head is not None and self._index[unit.head] not in state.awake
+            for target, rate in chain.rates[state.own[n]].items():
+                held = is_down and target not in chain.failed and not state.down.isdisjoint(self._holders[n])
+                if not held and (speed := rate * unit.dormancy if waits else rate):
+                    outcomes = self._settled(self._step(state, (n, target)) or [])
+                    yield from ((after, speed * chance) for after, chance in outcomes)
+
+    def _settled(self, outcomes: list[tuple[_State, Node]]) -> Iterator[tuple[_State, Node]]:
+        while outcomes:
+            state, chance = outcomes.pop()
+            changes = [(n, self._events[n][1]) for _, n in state.due]
+            changes += [
+                (n, 0)
+                for n in sorted(state.down)
+                if self.units[n].follows and state.down.isdisjoint(self._holders[n])
+            ]
+            after = (
+                None
+                if self._stop and self._top in state.down
+                else next(filter(None, (self._step(state, change) for change in changes)), None)
+            )
+            if after is None:
+                yield state, chance
+            else:
+                outcomes += [(following, chance * weight) for following, weight in after]
+
+    def _step(self, state: _State, change: tuple[int, int] | None) -> list[tuple[_State, Node]] | None:
+        """One event changes its state. None if a restriction forbids that."""
+        self._count()
+        own = list(state.own)
+        if change:
+            own[change[0]] = change[1]
+        while True:  # a spare that one gate frees may suit a gate that was looked at before it
+            claims = [own[gate] for gate in self._spares]
+            down = {n for n, (chain, _) in self._events.items() if own[n] in chain.failed}
+            for gate in self._gates:
+                if self._is_down(gate, own, state.own[gate], down):
+                    down.add(gate)
+            if claims == [own[gate] for gate in self._spares]:
+                break
+        dues: list[tuple[tuple[tuple[int, int], ...], Node]] = [(state.due, ONE)]
+        for n in self._rules:
+            unit, flags = self.units[n], [child in down for child in self._inputs[n]]
+            new = [
+                place
+                for place, child in enumerate(self._inputs[n])
+                if flags[place] and child not in state.down
+            ]
+            if new and unit.kind is Kind.DEPENDENCY:
+                fired = tuple((n, self._index[other]) for other in unit.dependents if other in self._index)
+                dues = [
+                    (due + more, p * side)
+                    for due, p in dues
+                    for more, side in ((fired, unit.chance), ((), 1 - unit.chance))
+                    if side
+                ]
+            elif (
+                new
+                and (not change or change[0] in down)
+                and (sum(flags) > 1 if unit.kind is Kind.MUTEX else not all(flags[: new[-1]]))
+            ):
+                return None
+        after = _State(tuple(own), frozenset(down), self._awake(own, state.awake & down), ())
+        return [
+            (
+                after._replace(
+                    due=tuple(
+                        sorted(
+                            dict.fromkeys(pair for pair in due if pair[1] not in down),
+                            key=lambda pair: pair[0],
+                        )
+                    )
+                ),
+                chance,
+            )
+            for due, chance in dues
+        ]
+
+    def _is_down(self, gate: int, own: list[Any], ranks: Any, down: set[int]) -> bool:
+        unit, flags = self.units[gate], [child in down for child in self._inputs[gate]]
+        if unit.kind is Kind.SPARE:
+            used = {
+                self._inputs[other][own[other]]
+                for other in self._spares
+                if other != gate and own[other] is not None
+            }
+            own[gate] = next(
+                (n for n, child in enumerate(self._inputs[gate]) if not flags[n] and child not in used), None
+            )
+            return own[gate] is None
+        if unit.kind not in _ORDERED:
+            return sum(flags) >= {Kind.AND: len(flags), Kind.OR: 1}.get(unit.kind, unit.threshold)
+        times = [flag * (rank or len(flags) + 1) for flag, rank in zip(flags, ranks, strict=True)]
+        own[gate] = ranks = tuple(sorted({0, *times}).index(time) for time in times)
+        if unit.kind is Kind.SAND:
+            return set(ranks) == {1}
+        if unit.kind is Kind.POR:
+            return ranks[0] == 1 and (unit.inclusive or 1 not in ranks[1:])
+        return all(flags) and all(a < b + unit.inclusive for a, b in itertools.pairwise(ranks))
+
+    def _awake(self, own: Sequence[Any], kept: frozenset[int]) -> frozenset[int]:
+        awake = set(kept)
+        for _ in self._spares:
+            for gate in self._spares:
+                head = self.units[gate].head
+                if own[gate] is not None and (head is None or self._index[head] in awake):
+                    awake.add(self._inputs[gate][own[gate]])
+        return frozenset(awake.intersection(self._index[unit.head] for unit in self.units if unit.head))

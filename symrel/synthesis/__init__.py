@@ -1,0 +1,1 @@
+"""Builds trees and Markov models from descriptions of a design. Private: import from `symrel`."""
