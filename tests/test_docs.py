@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+import symrel as sr
+
 ROOT = Path(__file__).parent.parent
 SHOWN = [
     pytest.param(found[1], found[2], id=f"{page.name}: {found[1]}")
@@ -25,3 +27,19 @@ def test_shown_commands(command, monkeypatch, arguments, expected):
     assert doctest.OutputChecker().check_output(expected, result.out + result.err, flags), (
         result.out + result.err
     )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        text
+        for page in sorted(ROOT.glob("docs/*.md"))
+        for text in re.findall(r"```toml\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    ],
+    ids=len,
+)
+def test_shown_files(tmp_path, text):
+    (tmp_path / "shown.toml").write_text(text, encoding="utf-8")
+    model = sr.load(tmp_path / "shown.toml")
+    sr.save(model, tmp_path / "saved.toml")
+    assert sr.load(tmp_path / "saved.toml") == model

@@ -190,6 +190,7 @@ def test_semi_markov_models():
     )  # renewed hourly
     assert sr.reliability(ageing)(t=[0.5, 3, 7.5]) == close([math.exp(-x / 4) for x in (0.25, 3, 7.25)], 1e-9)
     assert sr.mttf(ageing)() == close(math.sqrt(math.pi) * math.erf(0.5) / -math.expm1(-0.25))
+    assert sr.unreliability(ageing).leading_term().equals("t^2/4")
     assert sr.density(ageing)(t=2.5) == close(0.25 * math.exp(-2.25 / 4), 1e-9)
 
 

@@ -7,6 +7,7 @@ from symrel.algebra.construction import rebuild
 from symrel.algebra.functions import HALF, call, is_switch
 from symrel.algebra.graph import TIME, ZERO, Node, Op
 from symrel.algebra.substitution import at_zero, timed_args
+from symrel.algebra.systems import read_renewal
 from symrel.errors import NoClosedForm
 
 
@@ -20,14 +21,9 @@ def leading_power(root: Node) -> Node:
         elif node.op is Op.SUM:
             done[node] = _lowest([graph.number(node.data[0]), *map(graph.scale, args, node.data[1])])
         elif node.op is Op.LAG or (node.op is Op.CONVOLUTION and args[2] is graph.ONE):
-            pairs = [
-                (x, y)
-                for x in pieces.terms(args[0])
-                for y in pieces.terms(graph.ONE if node.op is Op.LAG else args[1])
-            ]
-            done[node] = _lowest(
-                [x.whole * y.whole * TIME * _beta(_order(x) + 1, _order(y) + 1) for x, y in pairs]
-            )
+            done[node] = _convolved(args[0], graph.ONE if node.op is Op.LAG else args[1])
+        elif node.op is Op.STATE and node.args[0].op is Op.RENEWAL:
+            done[node] = _renewed(node.args[0])[node.data]
         elif is_switch(node) and node.args[0].timed:
             done[node] = args[2]
         elif (
@@ -45,6 +41,28 @@ def leading_power(root: Node) -> Node:
         else:
             raise NoClosedForm("This formula does not start with a power of t that symrel can derive.")
     return done[root]
+
+
+def _convolved(left: Node, right: Node) -> Node:
+    pairs = [(x, y) for x in pieces.terms(left) for y in pieces.terms(right)]
+    return _lowest([x.whole * y.whole * TIME * _beta(_order(x) + 1, _order(y) + 1) for x, y in pairs])
+
+
+def _renewed(system: Node) -> list[Node]:
+    """Only paths without a loop or a delay count at first."""
+    sources, _, densities, atoms = read_renewal(system.args, system.data)
+    if any(delay is ZERO for _, _, delay, _ in atoms):
+        raise NoClosedForm(
+            "symrel cannot derive the leading term of a cycle with a transition that takes no time."
+        )
+    found = own = list(map(leading_power, sources))
+    kernels = [(i, j, leading_power(density)) for i, j, density in densities if j < len(own)]
+    for _ in sources:
+        found = [
+            _lowest([first, *(_convolved(k, found[j]) for i, j, k in kernels if i == n)])
+            for n, first in enumerate(own)
+        ]
+    return found
 
 
 def _order(term: pieces.Term) -> Node:

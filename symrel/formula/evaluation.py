@@ -167,11 +167,7 @@ class Evaluator:
 
     @functools.cached_property
     def _fully_closed(self) -> Node:
-        form = (
-            self.closed
-            if self.closed is not None and not graph.holds(self.closed, Op.CHAIN)
-            else close(self.root, THOROUGH)
-        )
+        form = self.closed if self.closed is not None else close(self.root, THOROUGH)
         if form.implicit:
             raise TooLarge if graph.holds(form, Op.CHAIN) else NoClosedForm
         return form

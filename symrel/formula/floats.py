@@ -58,6 +58,29 @@ def evaluate(
     return done[order[-1]]
 
 
+def plain(order: Sequence[Node], inputs: Mapping[str, Any]) -> Any:
+    """The last of the nodes, which hold no integral, with no bound on its error."""
+    done: dict[Node, Any] = {}
+    for node in order:
+        args = [done[arg] for arg in node.args]
+        if node.op is Op.SUM:
+            done[node] = sum(
+                (to_float(weight) * arg for weight, arg in zip(node.data[1], args, strict=True)),
+                to_float(node.data[0]),
+            )
+        elif node.op is Op.PRODUCT:
+            done[node] = math.prod(
+                arg if power == 1 else arg**power for arg, power in zip(args, node.data, strict=True)
+            )
+        elif node.op is Op.DECAY:
+            done[node] = np.exp(-args[0] * inputs["t"])
+        elif node.op is Op.CALL:
+            done[node] = FUNCTIONS[node.data].floats(*args)
+        else:
+            done[node] = inputs[node.data] if node.op is Op.SYMBOL else np.float64(to_float(node.data))
+    return done[order[-1]]
+
+
 def _step(node: Node, args: Sequence[Bounded], inputs: Mapping[str, Bounded]) -> Bounded:
     match node.op:
         case Op.NUMBER:

@@ -140,6 +140,7 @@ class Layout:
                 self.variables[node] = found[0]
         terms = {arg for node in order if node.op is Op.SUM for arg in node.args}
         terms -= {arg for node in order if node.op is not Op.SUM for arg in node.args}
+        terms |= {node.args[0] for node in order if node.data == "root"}  # a root has a line of its own
         for node in graph.walk([root], lambda node: sorted(node.args, key=self._keys.__getitem__))[:-1]:
             self._place(node, uses[node], node in integrands or node in self._polynomials, node in terms)
         self.result = self._pieces(root)
@@ -160,7 +161,12 @@ class Layout:
         elif node.timed:
             decay = (10**9, fmpq(0), ())
         breadth = 0 if graph.is_polynomial(node) and node.op is not Op.SUM else len(names)
-        return decay, power, breadth, names, node.size, node.mark
+        lean = 0  # puts the smaller of two roots first
+        if node.data == "root":
+            lean = sum(weight for _, weight in graph.summands(node.args[0])[1])
+        elif node.op is Op.DECAY or (node.op is Op.PRODUCT and node.timed):
+            lean = max(below)[5]
+        return decay, power, breadth, names, node.size, lean, node.mark
 
     def _place(self, node: Node, uses: int, integrand: bool, only_term: bool) -> None:
         """Give a node its box, which is a new name if it is too much to read in line."""

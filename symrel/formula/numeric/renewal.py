@@ -4,6 +4,7 @@ Panels end at every time to which the delays carry a jump or a kink.
 """
 
 import heapq
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
@@ -12,11 +13,13 @@ from symrel import progress
 from symrel.algebra import graph, systems
 from symrel.algebra.graph import Node
 from symrel.algebra.substitution import at_zero
+from symrel.formula import floats
 from symrel.formula.floats import Bounded
 from symrel.formula.numeric.base import INSIDE, TINY, Engine, OutOfReach, graded, lobatto
 
 MAX_PANELS = 2500
 MAX_STATES = 120
+MAX_WORK = 1.5e8  # points of quadrature, each counted once and once more for each density there
 _TOLERANCE = 1e-11
 _ROUGHEST = 5  # a kink in a higher derivative than this is left to the step control
 
@@ -28,6 +31,14 @@ def _gauss(
     return low[:, None] + half * (1 + rule[0]), half * rule[1]
 
 
+def _plain(engine: Engine, density: Node) -> Callable[[np.ndarray], np.ndarray]:
+    """Without the bounds on rounding, which cost far more than the values."""
+    if density.implicit:
+        return lambda times: engine.curve(density)(times)[0]
+    order = graph.walk([density])
+    return lambda times: np.nan_to_num(floats.plain(order, {"t": times}) + 0 * times)
+
+
 class Solution:
     def __init__(self, engine: Engine, system: Node) -> None:
         self._engine, self._system = engine, system
@@ -35,13 +46,13 @@ class Solution:
         self._size = size = len(parts.sources)
         if size > MAX_STATES:
             raise OutOfReach
-        self._kernels = [(i, j, engine.curve(density)) for i, j, density in parts.densities]
+        self._kernels = [(i, j, _plain(engine, density)) for i, j, density in parts.densities]
         self._atoms = [(i, j, engine.number(delay), engine.number(mass)) for i, j, delay, mass in parts.atoms]
         self._x = lobatto(16 + 2 * engine.level)
         self._rule = legendre.leggauss(18 + 2 * engine.level)
         self._edges = np.zeros(1)
         self._coefficients, self._errors = np.zeros((0, len(self._x), size)), np.zeros((0, size))
-        self._reach = self._width = 0.0
+        self._reach = self._width = self._work = 0.0
         self._marks = np.zeros(0)
 
     def values(self, index: int, times: np.ndarray) -> Bounded:
@@ -68,7 +79,11 @@ class Solution:
             sources = graph.add(source**2 for source in self._parts.sources)
             singular = any(not isinstance(at_zero(source), Node) for source in self._parts.sources)
             start = min(reach, *self._engine.scales(self._system))
-            self._width = self._engine.floor(sources, start) if singular else start * 1e-15
+            self._width = (
+                self._engine.floor(sources, start)
+                if singular
+                else start * 10.0 ** -(9 + 2 * self._engine.level)
+            )
         while (start := self._edges[-1]) < reach:
             limit = min([reach, *self._marks[self._marks > start * (1 + 1e-12)][:1]])
             self._advance(start, limit if start + 1.2 * self._width > limit else start + self._width)
@@ -78,7 +93,7 @@ class Solution:
         coefficients, noise = self._collocate(start, stop)
         size, tail, width = abs(coefficients).sum(axis=0), abs(coefficients[-2:]).max(axis=0), stop - start
         excess = (tail / (_TOLERANCE * size + 4 * noise + 1e-280)).max()
-        if not np.isfinite(excess) or len(self._errors) >= MAX_PANELS:
+        if not np.isfinite(excess) or len(self._errors) >= MAX_PANELS or self._work > MAX_WORK:
             raise OutOfReach
         # Just after a singular point, a very narrow panel may be rough: it weighs nothing in an integral.
         if start and excess > 1 and excess * width > 1e-4 * start and width > 1e-11 * start:
@@ -125,7 +140,7 @@ class Solution:
 
     def _masses(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         u, weights = _gauss(low, high, legendre.leggauss(12))
-        return np.array([(kernel(u)[0] * weights).sum(axis=1) for _, _, kernel in self._kernels]).reshape(
+        return np.array([(kernel(u) * weights).sum(axis=1) for _, _, kernel in self._kernels]).reshape(
             -1, len(low)
         )
 
@@ -150,6 +165,8 @@ class Solution:
             cuts,
             np.cumsum(np.pad(self._masses(cuts[:-1], cuts[1:]), ((0, 0), (1, 0))), axis=1),
         )
+        masses = abs(self._masses(cuts[:-1], cuts[1:]))
+        self._active = masses > 1e-290
         for state, stay in enumerate(self._parts.stays):
             total = engine.curve(stay)(np.array([reach]))[0][0]
             total += sum(mass for i, _, delay, mass in self._atoms if i == state and delay <= reach)
@@ -171,20 +188,22 @@ class Solution:
             basis = self._basis(times - delay, edges, panel.clip(0)) * (mass * (panel >= 0))[:, None]
             right[i] += (basis * known[panel, :, j]).sum(axis=1)
             matrix[i, :, j] -= basis * (panel == current)[:, None]
-        lumped = max(int(np.searchsorted(self._cuts, times[0] * 1e-17)) - 1, 0)  # too short to tell from 0
+        lumped = max(int(np.searchsorted(self._cuts, times[0] * 1e-16)) - 1, 0)  # too short to tell from 0
         rows, u, v, weights = self._quadrature(times, edges, self._cuts[lumped:])
         panel = np.searchsorted(edges, v[:, v.shape[1] // 2], "right").clip(1, current + 1) - 1
         panel[u[:, v.shape[1] // 2] < times[rows] - start] = current
-        basis, now = self._basis(v, edges, panel[:, None]), panel == current
-        history, by_row = basis @ known[panel], np.eye(count)[:, rows]
+        cut = np.searchsorted(self._cuts, u[:, u.shape[1] // 2]).clip(1, len(self._cuts) - 1) - 1
+        basis = np.ascontiguousarray(self._basis(v, edges, panel[:, None]))
+        history = basis @ known[panel]
+        self._work += 4 * u.size
         for n, (i, j, kernel) in enumerate(self._kernels):
             if j < size:
-                masses = kernel(u)[0] * weights
-                right[i] += by_row @ (masses * history[..., j]).sum(axis=1)
-                matrix[i, :, j] -= (
-                    by_row[:, now] @ np.einsum("ig,ign->in", masses[now], basis[now])
-                    + self._below[n, lumped] * own
-                )
+                used = np.flatnonzero(self._active[n, cut])
+                masses, now = kernel(u[used]) * weights[used], panel[used] == current
+                right[i] += np.bincount(rows[used], np.einsum("ig,ig->i", masses, history[used, :, j]), count)
+                recent = np.einsum("ig,ign->in", masses[now], basis[used[now]])
+                matrix[i, :, j] -= np.eye(count)[:, rows[used[now]]] @ recent + self._below[n, lumped] * own
+                self._work += masses.size
                 if start:  # at the left end, even the shortest memory lies in the panel before
                     matrix[i, 0, j] += self._below[n, lumped] * own[0]
                     right[i, 0] += self._below[n, lumped] * known[current - 1, :, j].sum()
