@@ -1,0 +1,75 @@
+"""What every reference solver starts from: a tree, numbers for its parameters, and times."""
+
+import math
+import numbers
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from symrel import parameters
+from symrel.errors import ModelError, SymrelError, listing, quoted, suggestion
+from symrel.models.lifetimes import Range
+from symrel.models.nominal import signed_names
+from symrel.models.tree import FaultTree, quantities
+
+
+class NotApplicable(SymrelError):
+    """A solver cannot take this model, or is not installed. The message says why."""
+
+
+class Numbers:
+    """Turns a parameter of the tree into a float. `values` take the place of its nominal values."""
+
+    def __init__(self, tree: FaultTree, values: Mapping[Any, Any] | None = None) -> None:
+        if values is not None and not isinstance(values, Mapping):
+            raise ModelError(f"values maps names to numbers, so it cannot be {quoted(values)}.")
+        names = signed_names(quantities(tree))
+        self.values: dict[str, sympy.Expr] = dict(tree.nominal)
+        for key, value in (values or {}).items():
+            name = parameters.symbol(str(key)).name
+            if name not in names:
+                raise ModelError(f"The model has no parameter {quoted(name)}.{suggestion(name, names)}")
+            read = parameters.constant if names[name] else parameters.nonnegative
+            self.values[name] = read(value, f"The value of {name}")
+            if not self.values[name].is_number:
+                raise ModelError(f"The value of {name} must be a number, not {quoted(value)}.")
+        if missing := sorted(names.keys() - self.values.keys(), key=parameters.natural_key):
+            raise ModelError(f"A numeric solver needs a value for {listing(missing)}.")
+        self._symbols = {parameters.symbol(name): value for name, value in self.values.items()}
+        self._floats: dict[Any, float] = {}
+        for what, value, kind in quantities(tree):
+            if not _within(number := self.exact(value), kind):
+                raise ModelError(f"{what} {kind.value}, but it is {parameters.plain(number)}.")
+
+    def exact(self, value: Any) -> sympy.Expr:
+        """The value with numbers put in. `t` stays."""
+        return sympy.S.One * value if isinstance(value, int) else sympy.S.One * value.xreplace(self._symbols)
+
+    def __call__(self, value: Any) -> float:
+        if value not in self._floats:
+            self._floats[value] = float(self.exact(value))
+        return self._floats[value]
+
+
+def _within(number: sympy.Expr, kind: Range) -> bool:
+    if not (number.is_real and number.is_finite):
+        return False
+    match kind:
+        case Range.NONNEGATIVE:
+            return bool(number >= 0)
+        case Range.POSITIVE:
+            return bool(number > 0)
+        case Range.PROBABILITY:
+            return bool(0 <= number <= 1)
+    return kind is Range.REAL or number != 0
+
+
+def checked_times(times: Any) -> tuple[float, ...]:
+    """One time or several, each finite and not negative."""
+    times = times.tolist() if hasattr(times, "tolist") else times
+    given = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
+    for time in given:
+        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 <= float(time) < math.inf:
+            raise ModelError(f"A time is a finite number that is not negative, not {time!r}.")
+    return tuple(map(float, given))
