@@ -1,0 +1,283 @@
+"""Hypothesis strategies for random models, with which to try a conjecture.
+
+Every model is valid, and its parameters come from a few numbers near 1, so that rates often coincide and times
+from 0.1 to 10 are of interest. Each choice lists its simplest outcome first, which is where shrinking leads.
+"""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, TypeVar
+
+from symrel import parameters
+from symrel.errors import ModelError, SymrelWarning
+from symrel.models import elements
+from symrel.models import lifetimes as laws
+from symrel.models.constraints import Constraint, Fdep, Mutex, Seq
+from symrel.models.elements import And, Element, Event, Or, Pand, Por, Sand, Spare, Vote
+from symrel.models.lifetimes import Lifetime, Quantity
+from symrel.models.markov import Markov
+from symrel.models.tree import FaultTree, quantities
+from symrel.parameters import Parameter
+
+try:
+    from hypothesis import strategies as st
+except ImportError as error:
+    raise ImportError("symrel.strategies needs Hypothesis: pip install 'symrel[strategies]'") from error
+
+__all__ = ["fault_trees", "lifetimes", "markov_models"]
+
+_RATES = (1, 2, 0.5, 1.5, 1)
+_CHANCES = (0.5, 0.25, 0.75, 0.3, 1)
+_Item = TypeVar("_Item")
+
+
+def fault_trees(
+    *, max_events: int = 5, symbolic: bool = False, general: bool = False, repair: bool = False
+) -> st.SearchStrategy[FaultTree]:
+    """Trees with every gate, repeated events, shared and nested spares, dependencies and restrictions.
+
+    `symbolic` makes parameters symbols with nominal values. `general` adds lifetimes that are not built of
+    exponential phases. `repair` adds repaired events.
+
+    >>> import hypothesis, symrel as sr
+    >>> tree = hypothesis.find(fault_trees(), lambda tree: isinstance(tree.top, sr.Spare))
+    >>> len(tree.events)
+    2
+    """
+    most = parameters.whole(max_events, "max_events", 1)
+    return _models(lambda maker: maker.tree(most), symbolic, general, repair)
+
+
+def markov_models(
+    *, max_states: int = 5, symbolic: bool = False, general: bool = False, repair: bool = False
+) -> st.SearchStrategy[Markov]:
+    """Models with cycles, branches and start distributions. With `repair`, failed states may be left.
+
+    >>> import hypothesis
+    >>> hypothesis.find(markov_models(), lambda model: True)
+    start: s0
+    failed: s1
+    s0 -> s1: 1
+    """
+    most = parameters.whole(max_states, "max_states", 2)
+    return _models(lambda maker: maker.markov(most), symbolic, general, repair)
+
+
+def lifetimes() -> st.SearchStrategy[Lifetime]:
+    """Lifetimes of every family, with numbers as parameters. A `Distribution` may jump and stay below 1.
+
+    >>> import hypothesis
+    >>> hypothesis.find(lifetimes(), lambda lifetime: True)
+    Exponential(1)
+    """
+    return _models(lambda maker: maker.any_lifetime(), False, True, False)
+
+
+@st.composite
+def _models(draw: Any, build: Callable[["_Maker"], Any], symbolic: bool, general: bool, repair: bool) -> Any:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SymrelWarning)  # a failed state behind a clock that never wins
+        return build(_Maker(draw, symbolic, general, repair))
+
+
+class _Maker:
+    """The choices that make one model."""
+
+    def __init__(self, draw: Any, symbolic: bool, general: bool, repair: bool) -> None:
+        self.draw, self.symbolic, self.general, self.repair = draw, symbolic, general, repair
+        self.symbols: dict[str, dict[str, Parameter]] = {}
+        self.gates = 0
+
+    def pick(self, choices: Sequence[_Item]) -> _Item:
+        return choices[self.draw(st.integers(0, len(choices) - 1))]
+
+    def one_in(self, count: int) -> bool:
+        return self.pick(range(count)) == count - 1
+
+    def take(self, pool: list[_Item]) -> _Item:
+        return pool.pop(self.pick(range(len(pool))))
+
+    def value(self, stem: str, choices: Sequence[Parameter] = _RATES) -> Parameter:
+        if not self.symbolic:
+            return self.pick(choices)
+        known = self.symbols.setdefault(stem, {})
+        if known and self.one_in(6):
+            return self.pick(list(known))
+        name = f"{stem}_{len(known) + 1}"
+        known[name] = self.pick(choices)
+        return name
+
+    def nominal(self, used: Iterable[Quantity]) -> dict[str, Parameter]:
+        names = {free.name for quantity in used for free in quantity.value.free_symbols}
+        return {name: v for known in self.symbols.values() for name, v in known.items() if name in names}
+
+    def lifetime(self) -> Lifetime:
+        if self.general and self.one_in(3):
+            return self.general_lifetime()
+        if self.one_in(8):
+            return laws.Erlang(self.pick((2, 3)), self.value("r"))
+        return laws.Exponential(self.value("r"))
+
+    def any_lifetime(self) -> Lifetime:
+        kind = self.pick(range(8))
+        if kind > 1:
+            return self.general_lifetime()
+        return laws.Erlang(self.pick((2, 3)), self.value("r")) if kind else laws.Exponential(self.value("r"))
+
+    def general_lifetime(self) -> Lifetime:
+        match self.pick(("fixed", "uniform", "weibull", "gamma", "lognormal", "own")):
+            case "fixed":
+                return laws.Deterministic(self.value("d"))
+            case "uniform":
+                return laws.Uniform(self.pick((0, 0.5, 1)), self.value("b", (2, 1.5, 3)))
+            case "weibull":
+                return laws.Weibull(self.pick((2, 1.5, 0.5, 3, 1)), self.value("eta"))
+            case "gamma":
+                return laws.Gamma(self.pick((1.5, 0.5, 2.5, 2)), self.value("r"))
+            case "lognormal":
+                return laws.LogNormal(self.pick((0, 0.5, -0.5)), self.value("sigma", (1, 0.5)))
+        forms = ("1 - 1/(1 + {0}*t)^3", "3/4*(1 - exp(-{0}*t))", "1 - 3/4*exp(-{0}*t)", "erf({0}*t)")
+        return laws.Distribution(self.pick(forms).format(self.value("r")))
+
+    def markov(self, most: int, *, inner: bool = False) -> Markov:
+        states = [f"s{n}" for n in range(self.pick(_sizes(2, most)))]
+        first_failed = len(states) - (2 if len(states) > 3 and self.one_in(3) else 1)
+        working, failed = states[:first_failed], states[first_failed:]
+        pairs = [  # a way into each state
+            (self.pick([*working[:n][-1:] * 2, *working[:n]]), state) for n, state in enumerate(states) if n
+        ]
+        for n, state in enumerate(working):
+            if all(source != state for source, _ in pairs) and not self.one_in(4):
+                pairs.append((state, self.pick(states[n + 1 :])))
+        pairs += [(self.pick(working), self.pick(states)) for _ in range(self.pick(range(len(states))))]
+        if self.repair:
+            pairs += [(state, self.pick(working)) for state in failed if not self.one_in(6)]
+        if len(failed) > 1 and self.one_in(3):
+            pairs.append((failed[0], failed[1]))
+        moves: list[tuple[str, Any, Lifetime]] = []
+        for source, target in pairs:
+            clock = self.lifetime()
+            if isinstance(clock, laws.Deterministic) and any(
+                other == source and isinstance(life, laws.Deterministic) for other, _, life in moves
+            ):  # the two might tie
+                clock = laws.Exponential(self.value("r"))
+            moves.append((source, self.branches(target, states), clock))
+        start = self.branches(states[0], states)
+        model = Markov(moves, start, failed)
+        return model if inner else Markov(moves, start, failed, nominal=self.nominal(model._quantities("")))
+
+    def branches(self, state: str, states: Sequence[str]) -> Any:
+        if not self.one_in(6):
+            return state
+        chance = self.value("p", _CHANCES)
+        return {state: chance, self.pick([other for other in states if other != state]): f"1 - {chance}"}
+
+    def event(self, name: str) -> Event:
+        kind = self.pick(("plain",) * 15 + ("chance", "chance", "both", "never", "markov"))
+        if kind == "chance":
+            return Event(name, probability=self.value("p", _CHANCES))
+        lifetime = (
+            self.markov(3, inner=True)
+            if kind == "markov"
+            else laws.Exponential(0)
+            if kind == "never"
+            else self.lifetime()
+        )
+        repaired = self.repair and kind != "markov" and not self.one_in(3)
+        dormancy = self.pick((0, 1, None, 0))
+        return Event(
+            name,
+            lifetime,
+            probability=self.value("p", _CHANCES) if kind == "both" else None,
+            dormancy=self.value("alpha", (0.5, 0.25)) if dormancy is None else dormancy,
+            repair=self.lifetime() if repaired else None,
+        )
+
+    def name(self) -> str:
+        self.gates += 1
+        return f"g{self.gates}"
+
+    def gate(self, inputs: Sequence[Element]) -> Element:
+        kinds = ("or", "and", "pand", "por", "vote", "or", "and", "pand") * 2 + ("sand",)
+        match self.pick(kinds):
+            case "or":
+                return Or(*inputs, name=self.name())
+            case "and":
+                return And(*inputs, name=self.name())
+            case "pand":
+                return Pand(*inputs, name=self.name(), inclusive=self.pick((False, True)))
+            case "por":
+                return Por(*inputs, name=self.name(), inclusive=self.pick((False, True)))
+            case "vote":
+                return Vote(min(2, len(inputs)), *inputs, name=self.name())
+        if len(inputs) > 1 and not self.one_in(3):  # without a shared cause, a SAND seldom occurs
+            inputs = [Or(inputs[0], other, name=self.name()) for other in inputs[1:]] + [inputs[0]]
+        return Sand(*inputs, name=self.name())
+
+    def spare_gates(self, free: list[Element]) -> Iterator[Element]:
+        """Replaces some of the `free` elements by spare gates over them."""
+        spares: list[Element] = []
+        for _ in range(self.pick((0, 1, 2, 0, 2, 3))):
+            if len(free) < (1 if spares else 2):
+                return
+            inputs: list[Element] = []
+            for _ in range(self.pick((2, 2, 3))):
+                shared = [spare for spare in spares if spare not in inputs]
+                if inputs and shared and not (free and self.one_in(3)):
+                    inputs.append(self.pick(shared))
+                elif len(free) > 2 and self.one_in(4):
+                    inputs.append(self.gate([self.take(free), self.take(free)]))
+                elif free:
+                    inputs.append(self.take(free))
+            spares += inputs[1:]
+            free.append(Spare(*inputs, name=self.name()))
+            yield free[-1]
+
+    def top(self, free: list[Element], repeatable: list[Element]) -> Element:
+        """One gate over all the `free` elements."""
+        while len(free) > 1:
+            inputs = [self.take(free) for _ in range(min(len(free), self.pick((2, 2, 3, 1))))]
+            others = [element for element in repeatable if element not in inputs]
+            extra: Element | None = None
+            if self.one_in(25):
+                extra = self.pick((elements.TRUE, elements.FALSE, *inputs))
+            elif others and (len(inputs) == 1 or self.one_in(3)):
+                extra = self.pick(others)
+            if extra is not None:
+                inputs.insert(self.pick(range(len(inputs) + 1)), extra)
+            free.append(self.gate(inputs))
+            repeatable.append(free[-1])
+        return free[0]
+
+    def constraint(self, pool: list[Element]) -> Constraint:
+        members = [self.take(pool) for _ in range(min(len(pool), self.pick((2, 2, 3))))]
+        match self.pick(("fdep", "fdep", "pdep", "seq", "mutex", "fdep", "seq")):
+            case "fdep":
+                return Fdep(*members)
+            case "pdep":
+                return Fdep(*members, probability=self.value("p", _CHANCES))
+            case "seq":
+                return Seq(*members)
+        return Mutex(*members)
+
+    def tree(self, most: int) -> FaultTree:
+        events: list[Element] = [self.event(f"e{n}") for n in range(self.pick(_sizes(1, most)))]
+        free = list(events)
+        spare_gates = list(self.spare_gates(free))
+        loose = [self.take(free)] if len(free) > 2 and self.one_in(6) else []
+        exposed = [self.pick(self.pick(spare_gates).inputs)] if spare_gates and self.one_in(10) else []
+        top = self.top(free, [*free, *exposed])
+        try:
+            tree = FaultTree(top, *loose)
+        except ModelError:  # a repeated spare has joined two spare modules
+            tree = FaultTree(spare_gates[-1])
+        parts = [part for part in tree._elements if not isinstance(part, elements.Constant)]
+        for _ in range(self.pick((0, 1, 0, 1, 2, 0, 3)) if len(parts) > 1 else 0):
+            basic = len(tree.events) > 1 and not self.one_in(3)
+            tree = FaultTree(tree, self.constraint(list(tree.events if basic else parts)))
+        return FaultTree(tree, nominal=self.nominal(quantities(tree)))
+
+
+def _sizes(least: int, most: int) -> list[int]:
+    """Each size, the more often the larger it is."""
+    return [size for size in range(least, most + 1) for _ in range(min(size - least + 1, 4))]
