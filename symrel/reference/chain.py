@@ -1,72 +1,80 @@
-"""A model's plain Markov chain, solved with SciPy."""
+"""A model's plain Markov chain, with a state for every combination of its parts' states."""
 
 import functools
-import math
+from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-import scipy.sparse
-import scipy.sparse.linalg
-import sympy
-
-from symrel import parameters
+from symrel import progress
 from symrel.errors import TooLarge
-from symrel.models.tree import FaultTree
+from symrel.models.base import Model
+from symrel.models.tree import as_tree
+from symrel.reference.inputs import Numbers
 from symrel.reference.semantics import Semantics
+from symrel.reference.transient import TINY, Chain
 
-MAX_STATES = 50_000
+MAX_WORK = 30_000_000  # transitions times elements
 
 
 class PlainChain:
-    """State 0 is failure. `values` fill in for the tree's nominal values."""
+    """`values` take the place of the model's nominal values."""
 
-    def __init__(self, tree: FaultTree, values: Mapping[str, Any] | None = None) -> None:
-        known = {
-            parameters.symbol(name): parameters.exact(value, name)
-            for name, value in {**tree.nominal, **(values or {})}.items()
-        }
+    def __init__(self, model: Model, values: Mapping[Any, Any] | None = None, work: int = MAX_WORK) -> None:
+        self._tree, self._work = as_tree(model), work
+        self._numbers = Numbers(self._tree, values)
 
-        @functools.cache
-        def number(value: sympy.Expr) -> float:
-            return float(sympy.S(value).xreplace(known))
-
-        semantics = Semantics(tree, number)
-        numbers: dict[Any, int] = {}
-        states: list[Any] = [None]
-
-        def numbered(state: Any) -> int:
-            if semantics.top in state.down:
-                return 0
-            if numbers.setdefault(state, len(states)) == len(states):
-                states.append(state)
-            if len(states) > MAX_STATES:
-                raise TooLarge(f"The plain Markov chain has more than {MAX_STATES:,} states.")
-            return numbers[state]
-
-        starts = [(numbered(state), chance) for state, chance in semantics.start()]
-        rows, columns, rates = [], [], []
-        for source, state in enumerate(states):
-            for _, after, rate in semantics.moves(state) if source else ():
-                rows += [source, source]
-                columns += [numbered(after), source]
-                rates += [rate, -rate]
-        self.generator = scipy.sparse.csr_array(
-            (rates, (rows, columns)), shape=(len(states),) * 2, dtype=float
+    def unreliability(self, time: float) -> Any:
+        """A float, or an mpmath number if it is too small for that."""
+        value = float(self._until_failure.unreliability([time])[0])
+        return (
+            value
+            if value > TINY or not self._until_failure.fails_later(time)
+            else self._until_failure.precise_unreliability(time)
         )
-        self.start = np.zeros(len(states))
-        for state, chance in starts:
-            self.start[state] += chance
-
-    def unreliability(self, time: float) -> float:
-        return float(scipy.sparse.linalg.expm_multiply(self.generator.T * time, self.start)[0])
 
     def mttf(self) -> float:
-        working = self.generator[1:, 1:]
-        if not working.diagonal().all():
-            return math.inf
-        return (
-            float(scipy.sparse.linalg.spsolve(-working.T.tocsc(), self.start[1:]).sum())
-            if working.shape[0]
-            else 0.0
-        )
+        return self._until_failure.mttf()
+
+    def unavailability(self, time: float) -> float:
+        return float(self._whole.unavailability([time])[0])
+
+    def steady_unavailability(self) -> float:
+        return self._whole.steady_unavailability()
+
+    @functools.cached_property
+    def _until_failure(self) -> Chain:
+        return self._explored(stops=True)
+
+    @functools.cached_property
+    def _whole(self) -> Chain:
+        return self._explored(stops=False)
+
+    def _explored(self, stops: bool) -> Chain:
+        allowed = self._work // (len(self._tree._elements) + 10)
+        too_large = TooLarge(f"The plain Markov chain has more than {allowed:,} transitions.")
+        if len(self._tree._elements) > 1000:
+            raise too_large
+        semantics = Semantics(self._tree, self._numbers, stops)
+        numbers: dict[Any, int] = {None: 0}  # None is the failure at which all stops
+        states: list[Any] = [None]
+        start: dict[int, float] = defaultdict(float)
+        moves: list[tuple[int, int, float]] = []
+
+        def numbered(state: Any) -> int:
+            nonlocal allowed
+            if (allowed := allowed - 1) < 0:
+                raise too_large
+            if allowed % 10_000 == 0:
+                progress.report(f"Exploring the plain Markov chain: {len(states):,} states")
+            key = None if stops and semantics.top in state.down else state
+            if numbers.setdefault(key, len(states)) == len(states):
+                states.append(key)
+            return numbers[key]
+
+        for state, chance in semantics.start():
+            start[numbered(state)] += chance
+        for source, state in enumerate(states):
+            if state is not None:
+                moves += [(source, numbered(after), rate) for _, after, rate in semantics.moves(state)]
+        failed = {n for n, state in enumerate(states) if state is None or semantics.top in state.down}
+        return Chain(len(states), moves, start, failed)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import sympy
@@ -10,29 +10,43 @@ import sympy
 from symrel.models.constraints import Fdep, Mutex, Seq
 from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote
 from symrel.models.tree import FaultTree
+from symrel.reference.automata import DOWN, SPARED, Phases
 
 
 class State(NamedTuple):
-    """Elements are numbered with inputs first. Each tuple has one entry for each element."""
+    """Elements are numbered with inputs first."""
 
-    struck: frozenset[int]  # failed by itself or by a dependency
-    down: frozenset[int]
-    detail: tuple[Any, ...]  # an event's phase (None if its coin spared it); a gate's own memory
-    awake: frozenset[int]
-    due: frozenset[tuple[int, int, int]]  # dependency, place in its list, dependent
+    detail: tuple[Any, ...]  # for each element: an event's phase, or a gate's own memory
+    down: frozenset[int] = frozenset()
+    forced: frozenset[int] = frozenset()  # the dependents that are down for as long as their trigger is
+    awake: frozenset[int] = frozenset()
+    due: frozenset[tuple[int, int, int]] = frozenset()  # dependency, place in its list, dependent
+
+
+Outcomes = list[tuple[State, Any]]
 
 
 class Semantics:
-    """`number` turns a parameter into the kind of number to compute with."""
+    """`number` turns a parameter into the kind of number to compute with. With `stops`, all ends when the top fails."""
 
-    def __init__(self, tree: FaultTree, number: Callable[[sympy.Expr], Any]) -> None:
-        self.elements, self.number = tree._elements, number
+    def __init__(self, tree: FaultTree, number: Callable[[sympy.Expr], Any], stops: bool = True) -> None:
+        self.elements, self.number, self.stops = tree._elements, number, stops
         index = {element: n for n, element in enumerate(self.elements)}
         self.top = index[tree.top]
         self.inputs = [[index[child] for child in element.inputs] for element in self.elements]
         self.constraints = [(part, [index[child] for child in part.inputs]) for part in tree.constraints]
         self.spares = [n for n, element in enumerate(self.elements) if isinstance(element, Spare)]
+        self.events = {index[event]: Phases(event, number) for event in tree.events}
         self.groups = self._groups()
+        waiting = {n for gate in self.spares for child in self.inputs[gate] for n in self.groups[child]}
+        self.active = frozenset(range(len(self.elements))) - waiting | self.groups[self.top]
+        self.followers = {index[e] for e in self.elements if not isinstance(e, Event)}
+        self.followers |= {index[e] for e in tree.events if getattr(e.lifetime, "_is_repaired", False)}
+        self.causes: dict[int, list[tuple[int, Any]]] = {n: [] for n in index.values()}
+        for part, members in self.constraints:
+            for dependent in members[1:] if isinstance(part, Fdep) and number(part.probability) else ():
+                self.causes[dependent].append((members[0], part.probability))  # type: ignore[attr-defined]
+        self.holders = {n: self._holders(n) for n in index.values()}
 
     def _groups(self) -> list[frozenset[int]]:
         """For each element, all that gates other than spare gates connect it to."""
@@ -46,144 +60,162 @@ class Semantics:
                     groups[member] = joined
         return groups
 
+    def _below(self, roots: Iterable[int], causes: bool = False) -> set[int]:
+        stack, found = list(roots), set()
+        while stack:
+            if (n := stack.pop()) not in found:
+                found.add(n)
+                stack += self.inputs[n] + [trigger for trigger, _ in self.causes[n] if causes]
+        return found
+
+    def _holders(self, n: int) -> set[int]:
+        """The triggers that keep a dependent down."""
+        return {
+            trigger
+            for trigger, chance in self.causes[n]
+            if n in self.followers or (chance == 1 and n not in self._below([trigger], causes=True))
+        }
+
     def start(self) -> Iterator[tuple[State, Any]]:
-        waiting = {n for gate in self.spares for child in self.inputs[gate] for n in self.groups[child]}
-        awake = frozenset(range(len(self.elements))) - waiting | self.groups[self.top]
-        coins = {
-            n: e.probability
-            for n, e in enumerate(self.elements)
-            if isinstance(e, Event) and e.probability is not None
-        }
-        always = {
-            n for n, element in enumerate(self.elements) if isinstance(element, Constant) and element.value
-        }
-        for sides in itertools.product((True, False), repeat=len(coins)):
-            heads = dict(zip(coins, sides, strict=True))
-            chance = math.prod(self.number(p if heads[n] else 1 - p) for n, p in coins.items())
-            if chance:
-                detail = tuple(self._first_detail(n, heads.get(n, True)) for n in range(len(self.elements)))
-                blank = State(frozenset(), frozenset(), detail, self._woken(awake, detail), frozenset())
-                at_once = {n for n in coins if heads[n] and self.elements[n].lifetime is None}  # type: ignore[attr-defined]
-                outcomes = self._step(blank, always | at_once)
-                if outcomes is None:
-                    held = at_once & self._restricted()
-                    blank = blank._replace(due=frozenset((-1, n, n) for n in held))
-                    outcomes = self._step(blank, always | at_once - held) or []
-                yield from ((state, chance * weight) for state, weight in self._settled(outcomes))
-
-    def _first_detail(self, n: int, heads: bool) -> Any:
-        if isinstance(self.elements[n], Pand | Por | Sand):
-            return (0,) * len(self.inputs[n])
-        return 0 if heads else None
-
-    def _restricted(self) -> set[int]:
-        stack = [
+        restricted = self._below(
             n
             for part, inputs in self.constraints
             if not isinstance(part, Fdep)
             for n in inputs[isinstance(part, Seq) :]
-        ]
-        found = set()
-        while stack:
-            found.add(n := stack.pop())
-            stack += [child for child in self.inputs[n] if child not in found]
-        return found
+        )
+        for choice in itertools.product(*(event.start for event in self.events.values())):
+            detail: list[Any] = [0 if n in self.spares else (0,) * len(i) for n, i in enumerate(self.inputs)]
+            for n, (phase, _) in zip(self.events, choice, strict=True):
+                detail[n] = phase
+            outcomes = self._step(State(tuple(detail)), failing=True)
+            if outcomes is None:  # failures at time 0 that may be out of turn wait like dependents
+                held = {
+                    n for n in restricted & self.events.keys() if detail[n].state in self.events[n].failed
+                }
+                for n in held:
+                    detail[n] = self.events[n].entered(SPARED)
+                blank = State(tuple(detail), due=frozenset((-1, n, n) for n in held))
+                outcomes = self._step(blank, failing=True) or []
+            chance = math.prod(p for _, p in choice)
+            yield from ((state, chance * weight) for state, weight in self._settled(outcomes))
 
-    def moves(self, state: State) -> Iterator[tuple[Event, State, Any]]:
+    def moves(self, state: State) -> Iterator[tuple[Any, State, Any]]:
         """Each event that can move, with the next state and the rate."""
-        for n, event in enumerate(self.elements):
-            if (
-                not isinstance(event, Event)
-                or event.lifetime is None
-                or n in state.struck
-                or state.detail[n] is None
-            ):
-                continue
-            slowing = 1 if n in state.awake or event.dormancy is None else event.dormancy
-            rate = self.number(event.lifetime.rate * slowing)  # type: ignore[attr-defined]
-            if rate and state.detail[n] + 1 < getattr(event.lifetime, "phases", 1):
-                yield event, state._replace(detail=_with(state.detail, n, state.detail[n] + 1)), rate
-            elif rate:
-                yield from (
-                    (event, after, rate * chance)
-                    for after, chance in self._settled(self._step(state, {n}) or [])
+        for n, phases in self.events.items():
+            event: Any = self.elements[n]
+            is_down = state.detail[n].state in phases.failed
+            waits = not is_down and n not in state.awake and event.dormancy is not None
+            held = is_down and n not in self.followers and not state.down.isdisjoint(self.holders[n])
+            for phase, rate in phases.moves(state.detail[n]):
+                speed, failing = (
+                    rate * self.number(event.dormancy) if waits else rate,
+                    phase.state in phases.failed,
                 )
+                if speed and (failing or not held):
+                    outcomes = self._step(_with(state, n, phase), failing) or []
+                    yield from ((event, after, speed * chance) for after, chance in self._settled(outcomes))
 
-    def _settled(self, outcomes: Sequence[tuple[State, Any]]) -> Iterator[tuple[State, Any]]:
-        """Lets the dependents that are due fail, one at a time in the listed order."""
+    def _settled(self, outcomes: Outcomes) -> Iterator[tuple[State, Any]]:
+        """Lets the dependents that are due fail, one at a time in the listed order, and lets followers go."""
         stack = list(outcomes)
         while stack:
             state, chance = stack.pop()
-            steps = (self._step(state, {dependent}) for _, _, dependent in sorted(state.due))
-            after = next((step for step in steps if step is not None), None)
+            failures = (self._step(self._struck(state, due), failing=True) for due in sorted(state.due))
+            returns = (
+                self._step(state._replace(forced=state.forced - {n}), failing=False)
+                for n in sorted(state.forced)
+                if state.down.isdisjoint(self.holders[n])
+            )
+            ends = self.stops and self.top in state.down
+            after = None if ends else next(filter(None, itertools.chain(failures, returns)), None)
             if after is None:
                 yield state, chance
             else:
                 stack += [(following, chance * weight) for following, weight in after]
 
-    def _step(self, state: State, hit: set[int]) -> list[tuple[State, Any]] | None:
-        struck, detail, down = state.struck | hit, list(state.detail), set[int]()
-        for n, element in enumerate(self.elements):
-            inputs = [child in down for child in self.inputs[n]]
-            if isinstance(element, Spare):
-                detail[n] = self._child_in_use(n, detail, down)
-            elif isinstance(element, Pand | Por | Sand):
-                now = max(detail[n]) + 1
-                detail[n] = tuple(
-                    rank or now * is_down for rank, is_down in zip(detail[n], inputs, strict=True)
-                )
-            elif n in struck:
-                detail[n] = 0
-            if n in struck or _fails(element, inputs, detail[n]):
-                down.add(n)
-        dues = [(state.due, self.number(sympy.S.One))]
+    def _struck(self, state: State, due: tuple[int, int, int]) -> State:
+        place, _, n = due
+        state = state._replace(due=state.due - {due})
+        if n in self.followers and place >= 0:
+            return state._replace(forced=state.forced | {n})
+        return _with(state, n, self.events[n].entered(DOWN))
+
+    def _step(self, state: State, failing: bool) -> Outcomes | None:
+        """Brings the gates up to date with the events. None if that is a failure which a restriction forbids."""
+        detail, down = self._gates(state)
+        dues = [(state.due, 1)]
         for place, (part, members) in enumerate(self.constraints):
             flags = [member in down for member in members]
-            if (isinstance(part, Seq) and flags != sorted(flags, reverse=True)) or (
-                isinstance(part, Mutex) and sum(flags) > 1
-            ):
-                return None
-            if isinstance(part, Fdep) and flags[0] and members[0] not in state.down:
+            new = [p for p, member in enumerate(members) if flags[p] and member not in state.down]
+            if isinstance(part, Fdep) and 0 in new:
                 fired = {(place, order, member) for order, member in enumerate(members[1:])}
                 sides = (
                     (fired, self.number(part.probability)),
                     (set[Any](), self.number(1 - part.probability)),
                 )
                 dues = [(due | more, chance * side) for due, chance in dues for more, side in sides if side]
-        after = State(struck, frozenset(down), tuple(detail), self._woken(state.awake, detail), frozenset())
-        return [
-            (after._replace(due=frozenset(d for d in due if d[2] not in down)), chance)
-            for due, chance in dues
-        ]
+            elif (
+                failing
+                and new
+                and (
+                    (isinstance(part, Seq) and not all(flags[: new[-1]]))
+                    or (isinstance(part, Mutex) and sum(flags) > 1)
+                )
+            ):
+                return None
+        after = State(tuple(detail), frozenset(down), state.forced, self._awake(state.awake & down, detail))
+        done = state.forced | down - self.followers
+        return [(after._replace(due=frozenset(d for d in due if d[2] not in done)), p) for due, p in dues]
+
+    def _gates(self, state: State) -> tuple[list[Any], set[int]]:
+        detail = list(state.detail)
+        while True:  # a spare that one gate gives back may suit a gate before it
+            claims, down = [detail[gate] for gate in self.spares], set[int]()
+            for n, element in enumerate(self.elements):
+                if n in self.events:
+                    fails = detail[n].state in self.events[n].failed
+                else:
+                    inputs = [child in down for child in self.inputs[n]]
+                    if n in self.spares:
+                        detail[n] = self._child_in_use(n, detail, down)
+                    elif isinstance(element, Pand | Por | Sand):
+                        detail[n] = _ranks(state.detail[n], inputs)
+                    fails = _fails(element, inputs, detail[n])
+                if fails or n in state.forced:
+                    down.add(n)
+            if claims == [detail[gate] for gate in self.spares]:
+                return detail, down
 
     def _child_in_use(self, gate: int, detail: Sequence[Any], down: set[int]) -> int | None:
-        """Its position among the gate's inputs, or None once the gate has failed."""
-        position, inputs = detail[gate], self.inputs[gate]
-        if position is None or inputs[position] not in down:
-            return position
-        used = {self.inputs[other][detail[other]] for other in self.spares if detail[other] is not None}
-        return next((p for p in range(position + 1, len(inputs)) if inputs[p] not in down | used), None)
+        """Its position among the gate's inputs, or None if the gate has failed."""
+        used = {self.inputs[g][detail[g]] for g in self.spares if g != gate and detail[g] is not None}
+        return next((p for p, child in enumerate(self.inputs[gate]) if child not in down | used), None)
 
-    def _woken(self, awake: frozenset[int], detail: Sequence[Any]) -> frozenset[int]:
+    def _awake(self, kept: frozenset[int], detail: Sequence[Any]) -> frozenset[int]:
+        """A module is awake while it is in use, and stays so while it is down."""
+        awake = self.active.union(*(self.groups[n] for g in self.spares for n in self.inputs[g] if n in kept))
         while True:
-            used = (
-                self.inputs[gate][detail[gate]]
-                for gate in self.spares
-                if gate in awake and detail[gate] is not None
-            )
+            used = (self.inputs[g][detail[g]] for g in self.spares if g in awake and detail[g] is not None)
             more = awake.union(*(self.groups[child] for child in used))
             if more == awake:
                 return awake
             awake = more
 
 
-def _with(values: tuple[Any, ...], position: int, value: Any) -> tuple[Any, ...]:
-    return (*values[:position], value, *values[position + 1 :])
+def _with(state: State, position: int, value: Any) -> State:
+    return state._replace(detail=(*state.detail[:position], value, *state.detail[position + 1 :]))
+
+
+def _ranks(before: Sequence[int], inputs: Sequence[bool]) -> tuple[int, ...]:
+    """Ranks the inputs by when they last went down, with 0 for one that is up."""
+    instants = [is_down * (rank or len(inputs) + 1) for rank, is_down in zip(before, inputs, strict=True)]
+    return tuple(sorted({0, *instants}).index(instant) for instant in instants)
 
 
 def _fails(gate: Element, inputs: Sequence[bool], detail: Any) -> bool:
-    """For an order gate, `detail` ranks the inputs by when they went down, with 0 for one that is up."""
     match gate:
+        case Constant():
+            return gate.value
         case And():
             return all(inputs)
         case Or():

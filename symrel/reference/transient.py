@@ -46,6 +46,10 @@ class Chain:
     def unavailability(self, times: Sequence[float]) -> np.ndarray:
         return np.array([_spread(self.rates, self.start, self.failed, time) for time in times])
 
+    def fails_later(self, time: float) -> bool:
+        """Whether a failure after the start has any chance by then."""
+        return time > 0 and bool((_reached(self._absorbed, self.start > 0) & self.failed).any())
+
     def precise_unreliability(self, time: float) -> Any:
         """By uniformisation in mpmath, whose numbers do not underflow."""
         moves, leaving = self._absorbed.tocoo(), self._absorbed.sum(axis=1)
