@@ -1,0 +1,199 @@
+"""Random times from the plain lifetimes, many at once, and the bound on the work of a batch of runs."""
+
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from symrel.errors import ModelError, TooLarge, quoted
+from symrel.models.lifetimes import (
+    Deterministic,
+    Distribution,
+    Gamma,
+    Lifetime,
+    LogNormal,
+    Uniform,
+    Weibull,
+    phases_of,
+)
+from symrel.parameters import t
+from symrel.reference.inputs import Numbers
+
+MAX_WORK = 10**11  # operations on one element of one run
+TIE = 1e-12  # sums of fixed delays that differ by this share are one instant
+NOWHERE = -1
+_CALL = 1000  # the cost of an operation on an array, however short
+_PATIENCE = 2 * 10**8
+_SMALLEST = np.finfo(float).tiny
+
+
+@dataclass
+class Source:
+    """The random numbers of one batch, and the work that it may do. No age beyond `oldest` matters."""
+
+    random: np.random.Generator
+    allowed: float
+    oldest: float
+    spent: float = 0
+
+    def spend(self, operations: float, runs: int) -> None:
+        self.spent += operations * (runs + _CALL)
+        if self.spent > self.allowed:
+            self._refuse()
+
+    def foresee(self, since: float, share: float) -> None:
+        """Gives up early if the work begun at `since`, of which this share is done, is far too much."""
+        if self.spent - since > max(_PATIENCE, 2 * self.allowed * share):
+            self._refuse()
+
+    def _refuse(self) -> None:
+        advice = (
+            "With mttf=True each run goes on until it fails, which is rare or impossible here. "
+            "Lower runs, or leave mttf out."
+            if self.oldest == math.inf
+            else "Lower runs or the last time: every failure and repair up to that time is a step of each run."
+        )
+        raise TooLarge(f"The simulation would take more than {MAX_WORK:,} operations. {advice}")
+
+
+class Passage(NamedTuple):
+    """A time, with the states on both sides of its last step. `before` is NOWHERE if that cannot be retried."""
+
+    time: np.ndarray
+    before: Any = NOWHERE
+    after: Any = NOWHERE
+
+
+class Clock:
+    """A source of random times, which may be infinite."""
+
+    memoryless = False  # its last step is exponential, and can be tried again after it was blocked
+    jumps = False  # one instant may have a positive probability
+    earliest, latest = 0.0, math.inf
+
+    def draw(self, count: int, source: Source) -> np.ndarray:
+        raise NotImplementedError
+
+    def begin(self, count: int, source: Source) -> Passage:
+        return Passage(self.draw(count, source), 0 if self.memoryless else NOWHERE)
+
+    def resume(self, states: np.ndarray, source: Source) -> Passage:
+        return self.begin(len(states), source)
+
+    def is_cornered(self, states: np.ndarray) -> Any:
+        """Whether the last step is the only way out of these states."""
+        return True
+
+
+class Fixed(Clock):
+    def __init__(self, delay: float) -> None:
+        self.earliest = self.latest = delay
+        self.jumps = delay < math.inf
+
+    def draw(self, count: int, source: Source) -> np.ndarray:
+        return np.full(count, self.latest)
+
+
+class Named(Clock):
+    """A distribution of NumPy's generator, stretched by `scale`."""
+
+    def __init__(self, method: str, *arguments: float, scale: float = 1) -> None:
+        self.method, self.arguments, self.scale = method, arguments, scale
+        self.memoryless = method == "standard_exponential"
+        if method == "uniform":
+            self.earliest, self.latest = arguments
+
+    def draw(self, count: int, source: Source) -> np.ndarray:
+        source.spend(5, count)
+        times = getattr(source.random, self.method)(*self.arguments, size=count) * self.scale
+        return np.maximum(times, _SMALLEST, out=times)
+
+
+class Inverted(Clock):
+    """The first time at which a distribution function reaches a uniform number, found by bisection."""
+
+    jumps = True
+
+    def __init__(self, cdf: sympy.Expr) -> None:
+        self.cdf, self.cost = cdf, 50 * (6 + 2 * int(sympy.count_ops(cdf)))
+        _table(cdf)
+
+    def draw(self, count: int, source: Source) -> np.ndarray:
+        source.spend(self.cost, count)
+        function, grid, levels = _table(self.cdf)
+        wanted = 1 - source.random.random(count)
+        place = np.searchsorted(levels, wanted)
+        inside = np.clip(place, 1, len(grid) - 1)
+        low, high = grid[inside - 1], grid[inside]
+        for _ in range(50):
+            middle = (low + high) / 2
+            reached = function(middle) >= wanted
+            low, high = np.where(reached, low, middle), np.where(reached, middle, high)
+        return np.select([place == 0, place == len(grid)], [0, np.inf], high)
+
+
+@functools.lru_cache(maxsize=128)
+def _table(cdf: sympy.Expr) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray, np.ndarray]:
+    floats = cdf.xreplace({n: sympy.Float(n, 17) for n in cdf.atoms(sympy.Integer) if abs(n) > 2**53})
+    compiled = sympy.lambdify([t], floats, ["scipy", "numpy"], dummify=True)
+
+    def function(times: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            return np.real(compiled(times)) + np.zeros_like(times)
+
+    grid = np.exp2(np.arange(-8000, 8001) / 8)
+    levels = function(grid)
+    # Far from 1, rounding and overflow spoil many a sound formula, so only the middle is held to account.
+    middle = (grid > 1e-6) & (grid < 1e9)
+    highest = np.fmax.accumulate(np.where(middle, levels, 0))
+    wrong = middle & ((levels < highest - 1e-7) | ((levels > 1 + 1e-7) & np.isfinite(levels)))
+    known = np.isfinite(levels) & (levels > -1e-7) & (levels < 1 + 1e-7)
+    if wrong.any() or not (known & middle).any():
+        place = (wrong if wrong.any() else middle).argmax()
+        raise ModelError(
+            f"{quoted(cdf)} is {levels[place]:.6g} at t = {grid[place]:.6g}. "
+            "A distribution function F(t) rises within [0, 1]."
+        )
+    if not known[-1]:
+        last = levels[known][-8:]
+        if last[-1] < 1 - 1e-9 and last[-1] - last[0] > 1e-9:
+            raise ModelError(
+                f"{quoted(cdf)} is still rising where floats lose it, at t = {grid[known][-1]:.6g}. "
+                "Write it so that it stays within [0, 1] and no part of it overflows."
+            )
+    grid, levels = grid[known], levels[known]
+    early = np.searchsorted(grid, 1e-6) + 1
+    levels[:early] = np.minimum.accumulate(levels[:early][::-1])[::-1]
+    return function, grid, np.maximum.accumulate(levels)
+
+
+def erlang_clock(phases: int, rate: float) -> Clock:
+    if not rate:
+        return Fixed(math.inf)
+    if phases == 1:
+        return Named("standard_exponential", scale=1 / rate)
+    return Named("standard_gamma", phases, scale=1 / rate)
+
+
+def plain_clock(lifetime: Lifetime, number: Numbers) -> Clock:
+    """For any lifetime but a Markov model."""
+    if erlang := phases_of(lifetime):
+        return erlang_clock(erlang[0], number(erlang[1]))
+    match lifetime:
+        case Weibull():
+            return Named("weibull", number(lifetime.shape), scale=number(lifetime.scale))
+        case Gamma():
+            return Named("standard_gamma", number(lifetime.shape), scale=1 / number(lifetime.rate))
+        case LogNormal():
+            return Named("lognormal", number(lifetime.mu), number(lifetime.sigma))
+        case Uniform():
+            return Named("uniform", number(lifetime.low), number(lifetime.high))
+        case Deterministic():
+            return Fixed(number(lifetime.delay))
+        case Distribution():
+            return Inverted(number.exact(lifetime.cdf))
+    raise ModelError(f"{quoted(lifetime)} is not a lifetime that can be sampled.")
