@@ -6,11 +6,14 @@ from typing import Any
 
 from symrel.errors import ModelError, ParseError, quoted
 from symrel.formats.galileo import read_galileo
+from symrel.formats.galileo_writer import write_galileo
 from symrel.formats.text import read_text, write_text
 from symrel.formats.toml import read_toml, write_toml
 from symrel.models.base import Model
 from symrel.models.tree import FaultTree
 from symrel.pandora.parser import Source, read
+
+_GALILEO = (".dft", ".galileo")
 
 
 def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str | None = None) -> Any:
@@ -35,13 +38,16 @@ def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str 
         raise ParseError(
             f"{origin}, line 1: this is no model that symrel reads. Its own files start with format = 1."
         )
-    if origin.lower().endswith((".dft", ".galileo")) or re.search(r'(?i)\btoplevel[\s"]', text):
+    if origin.lower().endswith(_GALILEO) or re.search(r'(?i)\btoplevel[\s"]', text):
         return read_galileo(text, origin, symbolic)
     return FaultTree(read(Source(text, origin)))
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
     """Writes a model as TOML, which `load` reads back exactly. An old file is replaced whole, or not at all.
+
+    A path that ends in `.dft` or `.galileo` gets Galileo, with nominal values in place of their symbols.
+    What that format cannot express is refused by name.
 
     >>> import symrel as sr
     >>> path = getfixture("tmp_path") / "battery.toml"
@@ -51,4 +57,5 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"save takes a model and then a path, not {quoted(path)}.")
-    write_text(path, write_toml(model))
+    write = write_galileo if os.fspath(path).lower().endswith(_GALILEO) else write_toml
+    write_text(path, write(model))

@@ -1,0 +1,45 @@
+"""The child process that runs Storm: one JSON request a line in, one JSON reply a line out."""
+
+import json
+import os
+import signal
+import sys
+from typing import Any
+
+
+def _watch(lifeline: int) -> None:
+    """Storm holds the interpreter while it works, so another process ends this group when the parent goes."""
+    if os.fork() == 0:
+        os.closerange(0, 3)
+        os.read(lifeline, 1)
+        os.killpg(0, signal.SIGKILL)
+
+
+def _analysed(path: str, properties: str) -> list[float]:
+    import stormpy
+    import stormpy.dft
+
+    tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(path))
+    environment: Any = stormpy.dft.DftEnvironment()
+    environment.model_builder_environment.use_symmetry_reduction = False  # it can change the result
+    results = stormpy.dft.analyze_dft(tree, stormpy.parse_properties(properties), environment=environment)
+    return [float(result) for result in results]
+
+
+def main() -> None:
+    import resource
+
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    _watch(int(sys.argv[1]))
+    replies = os.fdopen(os.dup(1), "w")
+    os.dup2(2, 1)  # Storm logs to standard output
+    for line in sys.stdin:
+        try:
+            reply: list[float] | str = _analysed(*json.loads(line))
+        except Exception as error:
+            reply = str(error) or type(error).__name__
+        print(json.dumps(reply), file=replies, flush=True)
+
+
+if __name__ == "__main__":
+    main()
