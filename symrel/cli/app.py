@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import symrel
-from symrel.cli import inputs, pandora, solve
+from symrel.cli import inputs, pandora, solve, verify
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, pandora.prove, pandora.table, pandora.cuts):
+for command in (solve.solve, pandora.prove, pandora.table, pandora.cuts, verify.verify):
     app.command()(command)
 
 
@@ -32,7 +32,7 @@ def _options(
 ) -> None:
     """Exact reliability formulas for dynamic and temporal fault trees.
 
-    The exit code is 0 for success, 1 for a refuted claim, and 2 for bad input.
+    The exit code is 0 for success, 1 for a refuted claim or a failed check, and 2 for bad input.
     """
 
 

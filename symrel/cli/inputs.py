@@ -29,6 +29,7 @@ Settings = Annotated[
         "--set", metavar="NAME=VALUE", help="A number or an expression for a parameter. Repeatable."
     ),
 ]
+Symbolic = Annotated[bool, typer.Option("--symbolic", help="Give each rate of a file a symbol.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 _FILE_LIKE = re.compile(

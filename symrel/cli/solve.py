@@ -30,7 +30,7 @@ _EQUAL_RATES = (
 def solve(
     model: inputs.ModelArgument,
     time: inputs.Times = None,
-    symbolic: Annotated[bool, typer.Option("--symbolic", help="Give each rate of a file a symbol.")] = False,
+    symbolic: inputs.Symbolic = False,
     settings: inputs.Settings = None,
     as_json: inputs.Json = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print the formulas as LaTeX.")] = False,

@@ -18,22 +18,28 @@ class NotApplicable(SymrelError):
     """A solver cannot take this model, or is not installed. The message says why."""
 
 
+def known_values(tree: FaultTree, values: Mapping[Any, Any] | None) -> dict[str, sympy.Expr]:
+    """The given values as exact numbers, over the nominal ones."""
+    if values is not None and not isinstance(values, Mapping):
+        raise ModelError(f"values maps names to numbers, so it cannot be {quoted(values)}.")
+    names = signed_names(quantities(tree))
+    known: dict[str, sympy.Expr] = dict(tree.nominal)
+    for key, value in (values or {}).items():
+        name = parameters.symbol(str(key)).name
+        if name not in names:
+            raise ModelError(f"The model has no parameter {quoted(name)}.{suggestion(name, names)}")
+        read = parameters.constant if names[name] else parameters.nonnegative
+        known[name] = read(value, f"The value of {name}")
+        if not known[name].is_number:
+            raise ModelError(f"The value of {name} must be a number, not {quoted(value)}.")
+    return known
+
+
 class Numbers:
     """Turns a parameter of the tree into a float. `values` take the place of its nominal values."""
 
     def __init__(self, tree: FaultTree, values: Mapping[Any, Any] | None = None) -> None:
-        if values is not None and not isinstance(values, Mapping):
-            raise ModelError(f"values maps names to numbers, so it cannot be {quoted(values)}.")
-        names = signed_names(quantities(tree))
-        self.values: dict[str, sympy.Expr] = dict(tree.nominal)
-        for key, value in (values or {}).items():
-            name = parameters.symbol(str(key)).name
-            if name not in names:
-                raise ModelError(f"The model has no parameter {quoted(name)}.{suggestion(name, names)}")
-            read = parameters.constant if names[name] else parameters.nonnegative
-            self.values[name] = read(value, f"The value of {name}")
-            if not self.values[name].is_number:
-                raise ModelError(f"The value of {name} must be a number, not {quoted(value)}.")
+        self.values, names = known_values(tree, values), signed_names(quantities(tree))
         if missing := sorted(names.keys() - self.values.keys(), key=parameters.natural_key):
             raise ModelError(f"A numeric solver needs a value for {listing(missing)}.")
         self._symbols = {parameters.symbol(name): value for name, value in self.values.items()}

@@ -1,0 +1,65 @@
+"""`symrel verify`."""
+
+import json
+import math
+from typing import Annotated, Any
+
+import typer
+
+import symrel
+from symrel.cli import inputs
+from symrel.cli.terminal import REFUTED, working
+
+
+def verify(
+    model: inputs.ModelArgument,
+    time: inputs.Times = None,
+    symbolic: inputs.Symbolic = False,
+    settings: inputs.Settings = None,
+    claim: Annotated[
+        str | None,
+        typer.Option(metavar="FORMULA", help='Your own F(t), or text such as "MTTF = 1/lambda_A".'),
+    ] = None,
+    solver: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="Only chain, embedded, petri, storm, simulation, bayes or inversion. Repeatable.",
+        ),
+    ] = None,
+    runs: Annotated[int, typer.Option(help="Runs of the simulation.")] = 100_000,
+    seed: Annotated[int, typer.Option(help="For the simulation, and for values that are not given.")] = 0,
+    as_json: inputs.Json = False,
+) -> None:
+    """Check a model's formulas, or your own, against independent solvers."""
+    with working():
+        from symrel.analysis.horizon import typical_time
+
+        given = inputs.settings_from(settings)
+        tree = inputs.model_from(model, symbolic or bool(given) or claim is not None)
+        times = [float(at) for at in inputs.times_from(time)] or [typical_time(tree, given)]
+        result = symrel.verify(tree, times, given, claim, solvers=solver or None, runs=runs, seed=seed)
+    print(json.dumps(_fields(result), indent=2) if as_json else result)
+    if not result.agrees:
+        raise typer.Exit(REFUTED)
+
+
+def _fields(result: Any) -> dict[str, Any]:
+    fields = {
+        "agrees": result.agrees,
+        "verdict": result.verdict,
+        "rows": [{name: _plain(cell) for name, cell in row._asdict().items()} for row in result],
+        "left_out": dict(result.left_out),
+        "values": dict(result.values),
+    }
+    if result.claim is not None:
+        keys = ("measure", "holds", "exact", "point", "claimed", "actual")
+        fields["claim"] = {key: _plain(getattr(result.claim, key)) for key in keys}
+    return fields
+
+
+def _plain(value: Any) -> Any:
+    """A number that JSON cannot hold becomes text."""
+    if value is None or isinstance(value, str | bool | dict):
+        return value
+    return float(value) if math.isfinite(value) and (float(value) or not value) else f"{value}".lstrip("+")
