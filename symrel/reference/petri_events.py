@@ -1,12 +1,13 @@
 """The subnet of a basic event: its coin, its phases or states, and its repair."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from symrel.errors import quoted
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Erlang, Exponential, Gamma, Lifetime, Weibull
-from symrel.models.markov import Markov
+from symrel.models.markov import Branches, Markov
 from symrel.reference.inputs import NotApplicable, Numbers
 from symrel.reference.petri_parts import Arcs, Draft, Stage
 
@@ -96,18 +97,25 @@ class EventNet:
         if isinstance(life, Markov):
             self._markov(life, running, end)
             return
-        name, (phases, rate) = self._event.name, self._phases(life, "lifetime" if failing else "repair")
-        done = []
-        if phases > 1:
-            what = f"{name} {'phases' if failing else 'repair phases'}"
-            done = [self._place(f"{what} done", 0, phases - 1)] * (phases - 1)
-            self._timed(f"{what} advance", Arcs([], done[:1], [running], done), rate, ageing=failing)
+        name = self._event.name
+        phases, rate = self._phases(life, f"the {'lifetime' if failing else 'repair'} of {quoted(name)}")
+        done = self._counter(
+            f"{name} {'phases' if failing else 'repair phases'}", running, phases, rate, ageing=failing
+        )
         last = end.plus(Arcs([running, *done]))
         self._timed(
             f"{name} {'fails' if failing else 'is repaired'}", last, rate, ageing=failing, fails=failing
         )
 
-    def _phases(self, life: Lifetime, role: str) -> tuple[int, float]:
+    def _counter(self, name: str, running: str, phases: int, rate: float, *, ageing: bool) -> list[str]:
+        """Counts all phases but the last, and returns the tokens that the last one takes."""
+        if phases == 1:
+            return []
+        done = [self._place(f"{name} done", 0, phases - 1)] * (phases - 1)
+        self._timed(f"{name} advance", Arcs([], done[:1], [running], done), rate, ageing=ageing)
+        return done
+
+    def _phases(self, life: Lifetime, what: str) -> tuple[int, float]:
         if isinstance(life, Exponential | Erlang):
             return getattr(life, "phases", 1), self._number(life.rate)
         if isinstance(life, Weibull) and self._number.exact(life.shape) == 1:
@@ -116,10 +124,7 @@ class EventNet:
             shape = life.shape if self._around.is_restricted else self._number.exact(life.shape)
             if shape.is_Integer and shape <= _MAX_GAMMA_PHASES:
                 return int(shape), self._number(life.rate)
-        raise NotApplicable(
-            f"The Petri net needs exponential phases, but the {role} of {quoted(self._event.name)} is "
-            f"{type(life).__name__}."
-        )
+        raise NotApplicable(f"The Petri net needs exponential phases, but {what} is {type(life).__name__}.")
 
     def _markov(self, model: Markov, entry: str, end: Arcs) -> None:
         """A place for each state. Failed states need none unless they can be left."""
@@ -139,21 +144,27 @@ class EventNet:
                 for state, chance in model._start
             ],
         )
+        leaving: dict[str, list[tuple[Branches, int, float]]] = defaultdict(list)
         for source, targets, clock in model._moves:
-            if not places[source]:
-                continue
-            if not isinstance(clock, Exponential):
-                raise NotApplicable(
-                    f"The Petri net needs exponential times, but {quoted(name)} leaves its state "
-                    f"{quoted(source)} after a time that is {type(clock).__name__}."
+            if places[source]:
+                what = f"the time in the state {quoted(source)} of {quoted(name)}"
+                leaving[source].append((targets, *self._phases(clock, what)))
+        for source, clocks in leaving.items():
+            is_up = source not in failed
+            left = [self._place(f"{name} left {source}")] if any(clock[1] > 1 for clock in clocks) else []
+            for targets, phases, rate in clocks:
+                done = self._counter(
+                    f"{name} in {source}: phases", places[source][0], phases, rate, ageing=is_up
                 )
-            for target, chance in targets:
-                arcs, fails = Arcs(places[source], places[target]), source not in failed and target in failed
-                if fails:
-                    arcs = arcs.plus(end)
-                elif source in failed and target not in failed:
-                    arcs = arcs.plus(Arcs([down]))
-                rate = self._number(clock.rate) * self._number(chance) * (source != target)
-                self._timed(
-                    f"{name}: {source} to {target}", arcs, rate, ageing=source not in failed, fails=fails
-                )
+                if done:  # every clock of a state restarts when one of them rings
+                    self._draft.add(Stage.EFFECTS, f"restart {done[0]}", Arcs(done[:1], need=left))
+                for target, chance in targets:
+                    arcs = Arcs([*places[source], *done], [*places[target], *left])
+                    if fails := is_up and target in failed:
+                        arcs = arcs.plus(end)
+                    elif not is_up and target not in failed:
+                        arcs = arcs.plus(Arcs([down]))
+                    share = rate * self._number(chance)
+                    self._timed(f"{name}: {source} to {target}", arcs, share, ageing=is_up, fails=fails)
+            if left:
+                self._draft.add(Stage.EFFECTS, f"clear {left[0]}", Arcs(left))
