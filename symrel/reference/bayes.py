@@ -110,10 +110,8 @@ class BayesianNetwork:
         allowed: dict[Element, Any] = {}
         for element, state in seen:
             states = network.states(element)
-            if state is True:
-                fits = states != NEVER
-            else:
-                fits = (states == (state or NEVER)) | (states == START) & (state == 1)
+            exactly = (states == (state or NEVER)) | (states == START) & (state == 1)
+            fits = states != NEVER if state is True else exactly
             allowed[element] = allowed.get(element, True) & fits
         try:
             return _inferred(network, allowed, targets)
@@ -144,7 +142,7 @@ class BayesianNetwork:
         )
 
     def __repr__(self) -> str:
-        return f"<Bayesian network of {self.network.size()} nodes: {self._intervals} intervals up to t = {self._time:g}>"
+        return f"<Bayesian network: {self.network.size()} nodes, {self._intervals} intervals to t = {self._time:g}>"
 
 
 def _inferred(network: Network, allowed: Mapping[Element, Any], targets: list[Element]) -> dict[Element, Any]:

@@ -125,7 +125,7 @@ class Network:
         junction = pyagrum.JunctionTreeGenerator().junctionTree(network)
         cells = sum(math.prod(sizes[n] for n in junction.clique(clique)) for clique in junction.nodes())
         _check_size("junction tree", cells, MAX_CELLS)
-        table = functools.cache(self._table)
+        table: Any = functools.cache(self._table)
         for n, node in enumerate(self._nodes):
             if node.parents:
                 repeated = len(set(node.parents)) < len(node.parents)

@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 
 from symrel.errors import ModelError
 from symrel.formats.galileo_writer import write_galileo
-from symrel.models.base import Model
+from symrel.models.base import Model, post_order
 from symrel.models.constraints import Fdep
-from symrel.models.tree import as_tree
+from symrel.models.tree import FaultTree, as_tree
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times
-from symrel.reference.storm_process import WORKER
+from symrel.reference.storm_process import WORKER, OutOfTime
 from symrel.reference.storm_tree import for_storm
+
+_LEAST_MODULAR = 1e-9
 
 
 class Solution(NamedTuple):
@@ -35,33 +37,66 @@ def solve(
     model, points = as_tree(tree), checked_times(times)
     if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0:
         raise ModelError(f"seconds must be a positive number, not {seconds!r}.")
-    rewritten = for_storm(model, Numbers(model, values))
+    numbers = Numbers(model, values)
+    rewritten = for_storm(model, numbers)
     if importlib.util.find_spec("stormpy") is None:
         raise NotApplicable("Storm needs stormpy: install symrel[storm].")
-    # Storm leaves the order of dependents open. Ours is one of the orders, so it lies between these two.
-    chooses = any(isinstance(part, Fdep) for part in rewritten.constraints) or any(
-        event.probability is not None for event in rewritten.events
-    )
-    extremes = ("min", "max") if chooses else ("min",)
-    deadline = time.monotonic() + seconds
+    deadline, found = time.monotonic() + float(seconds), {}
     with tempfile.TemporaryDirectory(prefix="symrel-") as folder:
-        path = os.path.join(folder, "model.dft")
+        if 0 in points:  # Storm's time-bounded analysis can fail on a bound of 0
+            job = _Job(model, for_storm(model, numbers, ageing=False), os.path.join(folder, "start.dft"))
+            found[0.0] = job.checked(['P{}=? [F "failed"]'], float(seconds))[0]
+        later = sorted(set(points) - {0.0})
+        job = _Job(model, rewritten, os.path.join(folder, "model.dft"))
+        unreliability, mttf = _solved(job, later, deadline)
+    found.update(zip(later, unreliability, strict=True))
+    return Solution(tuple(found[point] for point in points), mttf)
+
+
+def _solved(job: "_Job", times: Sequence[float], deadline: float) -> Solution:
+    queries = [f'P{{}}=? [F<={Decimal(repr(point)):f} "failed"]' for point in times]
+    try:
+        unreliability = job.checked(queries, (deadline - time.monotonic()) / 3)
+    except OutOfTime:
+        unreliability = job.checked(queries, deadline - time.monotonic(), modular=True)
+        if min(unreliability) < _LEAST_MODULAR:
+            raise NotApplicable(
+                "Storm solves this model in time only by modules, which round small probabilities away."
+            ) from None
+        return Solution(unreliability, None)
+    try:
+        return Solution(unreliability, job.checked(['T{}=? [F "failed"]'], deadline - time.monotonic())[0])
+    except NotApplicable:
+        if not queries:
+            raise
+        return Solution(unreliability, None)
+
+
+class _Job:
+    def __init__(self, tree: FaultTree, rewritten: FaultTree, path: str) -> None:
+        self.path = path
         with open(path, "w", encoding="ascii") as file:
             file.write(write_galileo(rewritten))
+        # Storm leaves the order of dependents open. Ours is one of the orders, so it lies between the extremes.
+        chooses = any(isinstance(part, Fdep) for part in rewritten.constraints) or any(
+            event.probability is not None for event in rewritten.events
+        )
+        self.extremes = ("min", "max") if chooses else ("min",)
+        # Storm drops what no longer matters to its gates, even an event that a restriction still needs, or a
+        # spare gate that would wake a trigger.
+        triggers = [part.trigger for part in tree.constraints if isinstance(part, Fdep)]
+        self.observe_all = len(triggers) < len(tree.constraints) or any(
+            element in tree._standby.module and getattr(element, "dormancy", None) not in (None, 1)
+            for element in post_order(triggers, lambda element: element.inputs)
+        )
 
-        def checked(queries: Sequence[str]) -> tuple[float, ...]:
-            properties = "; ".join(query.format(extreme) for query in queries for extreme in extremes)
-            results = WORKER.ask(path, properties, deadline - time.monotonic())
-            least, most = results[:: len(extremes)], results[len(extremes) - 1 :: len(extremes)]
-            if not all(math.isclose(a, b, rel_tol=2e-6) for a, b in zip(least, most, strict=True)):
-                raise NotApplicable("Storm leaves the order of dependents open, and here the order matters.")
-            return tuple(least)
-
-        queries = [f'P{{}}=? [F<={Decimal(repr(point)):f} "failed"]' for point in points]
-        unreliability = checked(queries) if queries else ()
-        try:
-            return Solution(unreliability, checked(['T{}=? [F "failed"]'])[0])
-        except NotApplicable:
-            if not queries:
-                raise
-            return Solution(unreliability, None)
+    def checked(self, queries: Sequence[str], seconds: float, modular: bool = False) -> tuple[float, ...]:
+        if not queries:
+            return ()
+        step = len(self.extremes)
+        properties = "; ".join(query.format(extreme) for query in queries for extreme in self.extremes)
+        results = WORKER.ask([self.path, properties, self.observe_all, modular], seconds)
+        least, most = results[::step], results[step - 1 :: step]
+        if not all(math.isclose(a, b, rel_tol=2e-6) for a, b in zip(least, most, strict=True)):
+            raise NotApplicable("Storm leaves the order of dependents open, and here the order matters.")
+        return tuple(least)

@@ -15,6 +15,10 @@ from symrel.errors import quoted
 from symrel.reference.inputs import NotApplicable
 
 
+class OutOfTime(NotApplicable):
+    """Storm was stopped."""
+
+
 class Worker:
     """Starts on first use, and again after a crash or a timeout."""
 
@@ -23,10 +27,10 @@ class Worker:
         self._lifeline = -1
         self._lock = threading.Lock()
 
-    def ask(self, path: str, properties: str, seconds: float) -> list[float]:
+    def ask(self, request: list[Any], seconds: float) -> list[float]:
         with self._lock:
             try:
-                reply = self._exchange(json.dumps([path, properties]), seconds)
+                reply = self._exchange(json.dumps(request), seconds)
             except BaseException:  # after Ctrl-C too, or the next call would get this one's reply
                 self.stop()
                 raise
@@ -44,7 +48,7 @@ class Worker:
         with selectors.DefaultSelector() as selector:
             selector.register(self._process.stdout, selectors.EVENT_READ)
             if not selector.select(min(seconds, 1e6)):
-                raise NotApplicable("Storm gave no answer within its time limit.")
+                raise OutOfTime("Storm gave no answer within its time limit.")
         if not (line := self._process.stdout.readline()):
             raise NotApplicable("Storm crashed on this model.")
         return json.loads(line)

@@ -25,9 +25,12 @@ from symrel.models.tree import FaultTree
 from symrel.reference.inputs import NotApplicable, Numbers
 
 
-def for_storm(tree: FaultTree, numbers: Numbers) -> FaultTree:
-    """A tree with the same time to failure, generated names, and no strict gate or gate as a dependent."""
-    return _Rewriter(tree, numbers).rewritten()
+def for_storm(tree: FaultTree, numbers: Numbers, *, ageing: bool = True) -> FaultTree:
+    """A tree with the same time to failure, generated names, and no strict gate or gate as a dependent.
+
+    Without `ageing`, only what fails at time 0 ever fails.
+    """
+    return _Rewriter(tree, numbers, ageing).rewritten()
 
 
 def _below(roots: Iterable[Element]) -> list[Element]:
@@ -35,17 +38,15 @@ def _below(roots: Iterable[Element]) -> list[Element]:
 
 
 class _Rewriter:
-    def __init__(self, tree: FaultTree, numbers: Numbers) -> None:
-        self.tree, self.numbers = tree, numbers
+    def __init__(self, tree: FaultTree, numbers: Numbers, ageing: bool) -> None:
+        self.tree, self.numbers, self.ageing = tree, numbers, ageing
         self.count = itertools.count()
+        self.start = Event(self._name(), probability=1)
         self.new: dict[Element, Element] = {}
         self.struck: dict[Element, Element] = {}  # the event that a dependency fails in an element's place
         self.echoes: dict[Element, Element] = {}
         self.constraints: list[Constraint] = []
         self.dependents = {d for part in tree.constraints if isinstance(part, Fdep) for d in part.dependents}
-        self.restricted = set(
-            _below(child for part in tree.constraints if not isinstance(part, Fdep) for child in part.inputs)
-        )
         self.causes: dict[Element, frozenset[Element]] = {}
         self.early: set[Element] = set()  # what can fail in the very first step
         self.late: set[Element] = set()  # what has a gate in it whose rewritten form fails a step late
@@ -71,6 +72,14 @@ class _Rewriter:
     def _event(self, rate: float, dormancy: float = 1) -> Event:
         return Event(self._name(), rate=rate, dormancy=dormancy)
 
+    def _coin(self, chance: float) -> Event:
+        if 0 < chance < 1:
+            return Event(self._name(), probability=chance)
+        event = self._event(0)
+        if chance:  # Storm takes no failed event in a spare module
+            self.constraints.append(Fdep(self.start, event))
+        return event
+
     def _study(self, element: Element) -> None:
         own = [element] if element in self.dependents or isinstance(element, Event) else []
         self.causes[element] = frozenset(own).union(*(self.causes[child] for child in element.inputs))
@@ -91,12 +100,12 @@ class _Rewriter:
 
     def _leaf(self, leaf: Element) -> Element:
         if not isinstance(leaf, Event):
-            return Event(self._name(), probability=1) if leaf in self.early else self._event(0)
+            return self._coin(1) if leaf in self.early else self._event(0)
         if leaf._is_repaired:
             raise NotApplicable(f"Storm has no repair, but {title(leaf)} is repaired.")
         chance = 1 if leaf.probability is None else self.numbers(leaf.probability)
         if leaf.lifetime is None:
-            return Event(self._name(), probability=chance) if chance else self._event(0)
+            return self._coin(chance)
         if (phases := phases_of(leaf.lifetime)) is None:
             raise NotApplicable(
                 f"Storm cannot take the {type(leaf.lifetime).__name__} lifetime of {title(leaf)}."
@@ -105,14 +114,14 @@ class _Rewriter:
         rate, dormancy = self.numbers(phases[1]), self.numbers(leaf.dormancy) if waits else 1
         if dormancy > 1:
             raise NotApplicable(f"Storm takes no dormancy above 1, as {title(leaf)} has.")
-        if not rate or not chance:
+        if not (rate and chance and self.ageing):
             return self._event(0)
         # Storm's own Erlang events age at full speed while they are dormant.
         parts = [self._event(rate, dormancy) for _ in range(phases[0])]
         if len(parts) > 1:
             self.constraints.append(Seq(*parts))
         if chance != 1:
-            parts.append(Event(self._name(), probability=chance))
+            parts.append(self._coin(chance))
         return And(*parts, name=self._name()) if len(parts) > 1 else parts[0]
 
     def _gate(self, gate: Element) -> Element:
@@ -169,6 +178,13 @@ class _Rewriter:
         return self.echoes[element]
 
     def _check_spares(self) -> None:
+        gates = [element for element in self.tree._elements if isinstance(element, Spare)]
+        for element in _below(child for gate in gates for child in gate.inputs):
+            if isinstance(element, PriorityGate | Sand):
+                raise NotApplicable(
+                    f"Storm claims spares differently once an order gate under a spare gate, here {title(element)}, "
+                    "can no longer fail."
+                )
         for spare in self.tree._standby.exposed:
             raise NotApplicable(
                 f"Storm cannot take the spare {title(spare)}, which the top also uses directly."
@@ -183,6 +199,9 @@ class _Rewriter:
         for element in _below(part.inputs):
             if element in self.early or element in self.dependents or element in self.late:
                 raise NotApplicable(f"Storm does not hold {title(element)} back as {quoted(part)} asks.")
+        for first, second in itertools.combinations(part.inputs if isinstance(part, Seq) else (), 2):
+            if not self.causes[first].isdisjoint(self.causes[second]):
+                raise NotApplicable(f"Storm forbids inputs of {quoted(part)} to fail at one instant.")
         if len(part.inputs) > 1:
             self.constraints.append(
                 (Seq if isinstance(part, Seq) else Mutex)(*(self.new[c] for c in part.inputs))

@@ -15,14 +15,18 @@ def _watch(lifeline: int) -> None:
         os.killpg(0, signal.SIGKILL)
 
 
-def _analysed(path: str, properties: str) -> list[float]:
+def _analysed(path: str, properties: str, observe_all: bool, modular: bool) -> list[float]:
     import stormpy
     import stormpy.dft
 
     tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(path))
     environment: Any = stormpy.dft.DftEnvironment()
     environment.model_builder_environment.use_symmetry_reduction = False  # it can change the result
-    results = stormpy.dft.analyze_dft(tree, stormpy.parse_properties(properties), environment=environment)
+    environment.analysis_environment.use_modularisation = modular
+    relevant = stormpy.dft.compute_relevant_events([], additional_relevant_names=["all"] * observe_all)
+    results = stormpy.dft.analyze_dft(
+        tree, stormpy.parse_properties(properties), relevant_events=relevant, environment=environment
+    )
     return [float(result) for result in results]
 
 
