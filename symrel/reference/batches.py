@@ -17,7 +17,7 @@ from symrel.reference.walks import Clocks
 from symrel.reference.wiring import Node, Wiring, below, node_of, unit_of
 
 _MAX_RUNS = 12_500
-_MAX_CELLS = 4_000_000  # elements times runs
+_MAX_CELLS = 20_000_000  # elements times runs
 
 
 class Tally(NamedTuple):
@@ -49,7 +49,7 @@ class Plan:
                 wiring = Wiring(tree, elements, constraints, outputs, clocks)
                 self.parts.append(([row[element] for element in outputs], wiring))
         widest = max((wiring.size + len(wiring.targets) for _, wiring in self.parts), default=0)
-        self.batch = max(16, min(_MAX_RUNS, _MAX_CELLS // (self.size + 2 * widest)))
+        self.batch = max(16, min(_MAX_RUNS, _MAX_CELLS // (self.size + 4 * widest)))
         self.fastest = max([1, *(unit.dormancy for _, wiring in self.parts for unit in wiring.units)])
         self.tie = TIE if sum(unit.life.jumps for _, unit in self.units) > 1 else 0
 
@@ -102,7 +102,7 @@ def _entangled(tree: FaultTree) -> set[Element]:
     for gate in tree._elements:
         for child in gate.inputs:
             parents[child].append(gate)
-    stack = [element for element in tree._elements if isinstance(element, Spare)]
+    stack: list[Element] = [element for element in tree._elements if isinstance(element, Spare)]
     stack += [*tree._standby.module, *(member for part in tree.constraints for member in part.inputs)]
     entangled: set[Element] = set()
     above: set[Element] = set()

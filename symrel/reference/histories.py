@@ -1,7 +1,6 @@
 """Follows many runs of a fault tree through time, each from one failure or repair to its next."""
 
 import itertools
-import math
 
 import numpy as np
 
@@ -62,7 +61,7 @@ class Histories:
                 self._keep(kept)
                 hit = hit.take(kept, axis=1)
             if step > 200 + 4 * self.events and not step % 16:
-                self.source.foresee(since, self._share_done())
+                self.source.foresee(since, self._ahead(), self.first.shape[1])
         return self
 
     def _happen(self, hit: np.ndarray) -> None:
@@ -73,6 +72,8 @@ class Histories:
             hit[event, runs] = False
             rest = self._retry(event, runs, wiring.units[event].repair)
             self.left[event, rest], self.pausing[event, rest] = 0, True
+        for event in wiring.jumping:
+            self._undo_vain_repairs(event, hit)
         struck = old.struck.copy()
         struck[: self.events] ^= hit
         new = logic.tried(old, struck)
@@ -102,6 +103,15 @@ class Histories:
             self.pausing[event, runs[again]] = clock.is_cornered(states[again])
         return runs[~again]
 
+    def _undo_vain_repairs(self, event: int, hit: np.ndarray) -> None:
+        """An event whose new life has no length stays down, and its repair starts again."""
+        unit = self.wiring.units[event]
+        if unit.repair and unit.life.jumps and not unit.once:
+            runs = np.flatnonzero(hit[event] & self.status.struck[event] & ~self.spared[event])
+            runs = runs[unit.life.draw(len(runs), self.source) == 0]
+            hit[event, runs] = False
+            self._wind(event, runs, unit.repair, unit.repair.begin(len(runs), self.source))
+
     def _renew(self, flipped: np.ndarray) -> None:
         for event in np.flatnonzero(flipped.any(axis=1)).tolist():
             unit, runs = self.wiring.units[event], np.flatnonzero(flipped[event])
@@ -112,9 +122,10 @@ class Histories:
             elif unit.repair:
                 down = self.status.struck[event, runs]
                 self._wind(event, runs[down], unit.repair, unit.repair.begin(int(down.sum()), self.source))
-                if not unit.once:
-                    runs = runs[~down & ~self.spared[event, runs]]
+                runs = runs[~down & ~self.spared[event, runs]]
+                while len(runs) and not unit.once:  # lives of no length have been counted as vain repairs
                     self._wind(event, runs, unit.life, unit.life.begin(len(runs), self.source))
+                    runs = runs[self.left[event, runs] == 0]
 
     def _wind(self, event: int, runs: np.ndarray, clock: Clock, passage: Passage) -> None:
         self.left[event, runs] = passage.time
@@ -174,10 +185,9 @@ class Histories:
             (self.logic.hopeless(self.status, may_fail, lasting) & ~self.seen[0]).any()
         )
 
-    def _share_done(self) -> float:
+    def _ahead(self) -> float:
         done = np.minimum(self.now / self.horizon, 1) if self.horizon else np.zeros(len(self.now))
-        ahead = math.fsum(1 - done * (self.seen.all(axis=0) if self.endless else 1))
-        return 1 - ahead / (self.first.shape[1] + 1)
+        return float(np.sum(1 - done * (self.seen.all(axis=0) if self.endless else 1)))
 
     def _keep(self, runs: np.ndarray) -> None:
         self.status = self.status.of(runs)

@@ -1,7 +1,7 @@
 """What happens in a fault tree at one instant, in many runs at once. Every array has a column for each run."""
 
 import itertools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -124,8 +124,8 @@ class Logic:
                 fresh[fresh] = self.source.random.random(np.count_nonzero(fresh)) < probability
             fired[n] = (fired[n] & new.down[trigger]) | fresh
         dependents = due[len(wiring.restricted) :]
-        dependents |= ~old.fired[wiring.causes]
-        dependents &= fired[wiring.causes]
+        dependents |= (fired & ~old.fired)[wiring.causes]
+        dependents[wiring.lapsing] &= fired[wiring.causes[wiring.lapsing]]
         due &= ~new.struck[wiring.targets]
         return new._replace(awake=self._awake(new), fired=fired, due=due)
 
@@ -185,9 +185,7 @@ class Logic:
                 possible[node.row] |= self._may_be_in_order(node, status, possible, stuck)
         return ~possible[wiring.outputs[0]]
 
-    def _may_be_in_order(
-        self, node: Node, status: Status, possible: np.ndarray, stuck: np.ndarray
-    ) -> np.ndarray:
+    def _may_be_in_order(self, node: Node, status: Status, possible: np.ndarray, stuck: np.ndarray) -> Any:
         """An input that is down for good can no longer get behind another."""
         steps = {n: np.where(status.down[n], status.since[self.wiring.ranks[n]], _NEVER) for n in node.inputs}
         if node.kind == "Sand":
@@ -200,7 +198,7 @@ class Logic:
         return result
 
 
-def _voted(down: np.ndarray, node: Node) -> np.ndarray:
+def _voted(down: np.ndarray, node: Node) -> Any:
     inputs = down[node.inputs]
     if node.needed == len(inputs):
         return inputs.all(axis=0)

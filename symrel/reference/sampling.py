@@ -26,7 +26,7 @@ from symrel.reference.inputs import Numbers
 MAX_WORK = 10**11  # operations on one element of one run
 TIE = 1e-12  # sums of fixed delays that differ by this share are one instant
 NOWHERE = -1
-_CALL = 1000  # the cost of an operation on an array, however short
+_CALL = 3000  # the cost of an operation on an array, however short
 _PATIENCE = 2 * 10**8
 _SMALLEST = np.finfo(float).tiny
 
@@ -45,9 +45,12 @@ class Source:
         if self.spent > self.allowed:
             self._refuse()
 
-    def foresee(self, since: float, share: float) -> None:
-        """Gives up early if the work begun at `since`, of which this share is done, is far too much."""
-        if self.spent - since > max(_PATIENCE, 2 * self.allowed * share):
+    def foresee(self, since: float, ahead: float, runs: int) -> None:
+        """Gives up early if the work begun at `since` is far too much, given how many runs' worth lies ahead."""
+        done = 1 - ahead / runs
+        if self.oldest == math.inf:  # an unfinished run may end at any step
+            done += min(1 / runs, 0.003)
+        if self.spent - since > max(_PATIENCE, 1.5 * self.allowed * done):
             self._refuse()
 
     def _refuse(self) -> None:
@@ -95,6 +98,7 @@ class Fixed(Clock):
         self.jumps = delay < math.inf
 
     def draw(self, count: int, source: Source) -> np.ndarray:
+        source.spend(1, count)
         return np.full(count, self.latest)
 
 

@@ -122,7 +122,7 @@ def simulate(
 def _whole(value: Any, name: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Real) or value % 1 != 0 or value < least:
         raise ModelError(f"{name} is a whole number, at least {least}, not {value!r}.")
-    return math.floor(value)
+    return int(math.floor(value))  # noqa: RUF046 (NumPy and SymPy have integers of their own)
 
 
 def _check_options(runs: int, confidence: Any, mttf: Any, executor: Any, progress: Any) -> None:
@@ -188,7 +188,8 @@ def _mean(total: Tally, confidence: float) -> Estimate:
 @contextlib.contextmanager
 def _bar(runs: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
     """Gives a function to call with the number of runs done."""
-    started, shown = time.monotonic(), []
+    started = time.monotonic()
+    shown: list[tuple[Any, Any]] = []
     with contextlib.ExitStack() as stack:
 
         def show(done: int) -> None:
@@ -214,7 +215,7 @@ def _bar(runs: int, wanted: bool | None) -> Iterator[Callable[[int], None]]:
 
 def _text(value: float, low: float, high: float) -> str:
     """With as many digits as the interval warrants."""
-    if high - low <= 1e-12 * value or value == math.inf:
+    if value == math.inf or high - low <= 1e-12 * value:
         return f"{value:.12g}"
     if high == math.inf:
         return f"{value:.3g} [{low:.3g}, inf]"

@@ -94,7 +94,7 @@ class Walk(Clock):
             runs, states, age = runs[going], after[going], age[going]
             if step > 200 + 4 * len(self.failed) and not step % 64:
                 ahead = len(runs) - (age.sum() / source.oldest if source.oldest else 0)
-                source.foresee(since, 1 - ahead / (count + 1))
+                source.foresee(since, ahead, count)
         return passage
 
     def is_cornered(self, states: np.ndarray) -> Any:

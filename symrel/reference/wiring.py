@@ -153,6 +153,9 @@ class Wiring:
         # What may be due, in its order: the failures that a restriction held back, and then the dependents.
         self.targets = np.array(self.restricted + [self.marks.get(n, n) for _, n in pairs], dtype=int)
         self.causes = np.array([n for n, _ in pairs], dtype=int)
+        self.lapsing = [  # these are no longer due once their trigger is up
+            place for place, (_, n) in enumerate(pairs) if n >= len(self.units) or n in self.marks
+        ]
         self.holders: dict[int, list[int]] = {}
         self.keepers: dict[int, list[int]] = {}  # the triggers that keep an event's repair from ending
         if not self.repaired:
