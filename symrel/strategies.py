@@ -12,6 +12,7 @@ from symrel import parameters
 from symrel.errors import ModelError, SymrelWarning
 from symrel.models import elements
 from symrel.models import lifetimes as laws
+from symrel.models.base import post_order
 from symrel.models.constraints import Constraint, Fdep, Mutex, Seq
 from symrel.models.elements import And, Element, Event, Or, Pand, Por, Sand, Spare, Vote
 from symrel.models.lifetimes import Lifetime, Quantity
@@ -197,9 +198,9 @@ class _Maker:
         self.gates += 1
         return f"g{self.gates}"
 
-    def gate(self, inputs: Sequence[Element]) -> Element:
+    def gate(self, inputs: Sequence[Element], ordered: bool = True) -> Element:
         kinds = ("or", "and", "pand", "por", "vote", "or", "and", "pand") * 2 + ("sand",)
-        match self.pick(kinds):
+        match self.pick(kinds if ordered else ("or", "and", "vote")):
             case "or":
                 return Or(*inputs, name=self.name())
             case "and":
@@ -218,7 +219,8 @@ class _Maker:
         """Replaces some of the `free` elements by spare gates over them."""
         spares: list[Element] = []
         for _ in range(self.pick((0, 1, 2, 0, 2, 3))):
-            if len(free) < (1 if spares else 2):
+            unused = [element for element in free if isinstance(element, Event)]
+            if len(free) < (1 if spares else 2) or not (unused or self.one_in(4)):
                 return
             inputs: list[Element] = []
             for _ in range(self.pick((2, 2, 3))):
@@ -227,6 +229,8 @@ class _Maker:
                     inputs.append(self.pick(shared))
                 elif len(free) > 2 and self.one_in(4):
                     inputs.append(self.gate([self.take(free), self.take(free)]))
+                elif free and isinstance(free[0], Event) and not self.one_in(3):
+                    inputs.append(free.pop(0))
                 elif free:
                     inputs.append(self.take(free))
             spares += inputs[1:]
@@ -245,19 +249,21 @@ class _Maker:
                 extra = self.pick(others)
             if extra is not None:
                 inputs.insert(self.pick(range(len(inputs) + 1)), extra)
-            free.append(self.gate(inputs))
+            free.append(self.gate(inputs, ordered=not _overlap(inputs) or self.one_in(3)))
             repeatable.append(free[-1])
         return free[0]
 
     def constraint(self, pool: list[Element]) -> Constraint:
+        order = list(pool)
         members = [self.take(pool) for _ in range(min(len(pool), self.pick((2, 2, 3))))]
-        match self.pick(("fdep", "fdep", "pdep", "seq", "mutex", "fdep", "seq")):
+        kinds = ("fdep", "fdep", "pdep") + ("seq", "mutex", "seq") * (not _overlap(members) or self.one_in(4))
+        match self.pick(kinds):
             case "fdep":
                 return Fdep(*members)
             case "pdep":
                 return Fdep(*members, probability=self.value("p", _CHANCES))
             case "seq":
-                return Seq(*members)
+                return Seq(*(members if self.one_in(4) else sorted(members, key=order.index)))
         return Mutex(*members)
 
     def tree(self, most: int) -> FaultTree:
@@ -272,10 +278,17 @@ class _Maker:
         except ModelError:  # a repeated spare has joined two spare modules
             tree = FaultTree(spare_gates[-1])
         parts = [part for part in tree._elements if not isinstance(part, elements.Constant)]
-        for _ in range(self.pick((0, 1, 0, 1, 2, 0, 3)) if len(parts) > 1 else 0):
+        rest: list[Element | Constraint] = list(tree._loose)
+        for _ in range(min(self.pick((0, 1, 0, 1, 2, 0, 3)), len(parts) // 2)):
             basic = len(tree.events) > 1 and not self.one_in(3)
-            tree = FaultTree(tree, self.constraint(list(tree.events if basic else parts)))
-        return FaultTree(tree, nominal=self.nominal(quantities(tree)))
+            rest.append(self.constraint(list(tree.events if basic else parts)))
+        return FaultTree(tree.top, *rest, nominal=self.nominal(quantities(FaultTree(tree.top, *rest))))
+
+
+def _overlap(parts: Sequence[Element]) -> bool:
+    """Whether one lies under another, which makes most orders among them impossible."""
+    below = post_order([child for part in parts for child in part.inputs], lambda part: part.inputs)
+    return not set(parts).isdisjoint(below)
 
 
 def _sizes(least: int, most: int) -> list[int]:

@@ -6,9 +6,10 @@ import math
 from collections.abc import Callable, Collection, Sequence
 
 from symrel.algebra import ends, graph, steady
+from symrel.algebra.construction import rebuild
 from symrel.algebra.ends import End
 from symrel.algebra.exponential import Expansion, NotExponential, Terms
-from symrel.algebra.functions import call
+from symrel.algebra.functions import call, is_switch
 from symrel.algebra.graph import INFINITY, ONE, TIME, ZERO, Node, Op
 from symrel.algebra.substitution import timed_args
 from symrel.algebra.systems import is_chain_state
@@ -53,8 +54,37 @@ def limit(root: Node, expansion: Callable[[], Expansion]) -> Node:
             limits[node] = steady.renewal_limit(node.args[0], node.data, lambda part: limit(part, expansion))
         else:
             limits[node] = ends.apply(node, args)
+            if limits[node] is None and (late := _after_all_delays(node)) is not node:
+                value = limit(late, expansion)
+                limits[node] = math.inf if value is INFINITY else value
     result = limits[root]
+    if result == math.inf and not root.implicit:
+        return INFINITY
     return result if isinstance(result, Node) else _by_dominant_terms(root, expansion())
+
+
+def has_heavy_tail(moment: Node) -> bool:
+    """Whether this is a moment of order n that diverges, because R(t) falls no faster than 1/tⁿ."""
+    if moment.op is not Op.MOMENT or moment.symbolic:
+        return False
+    nodes = graph.walk([moment.args[0]])
+    if not any(node.timed and (_is_quotient(node) or node.data == "power") for node in nodes):
+        return False
+    end = ends.by_sympy(_after_all_delays(moment.args[0]) * TIME**moment.data, True)
+    return end == math.inf or (isinstance(end, Node) and graph.sign(end) > 0)
+
+
+def _after_all_delays(root: Node) -> Node:
+    """Each switch gives way to the branch that lasts, so that the ramps of a uniform lifetime cancel."""
+    done: dict[Node, Node] = {}
+    for node in graph.walk([root], lambda node: () if node.op in graph.IMPLICIT else timed_args(node)):
+        args = [done.get(arg, arg) for arg in node.args]
+        line = graph.linear(args[0]) if is_switch(node) else None
+        if line and (side := graph.sign(line[0])):
+            done[node] = args[1 if side > 0 else 2]
+        elif node.op not in graph.IMPLICIT:
+            done[node] = rebuild(node, args)
+    return done.get(root, root)
 
 
 def _vanishes(product: Node, args: Sequence[End]) -> bool:
@@ -67,8 +97,25 @@ def _of_quotient(node: Node, expansion: Callable[[], Expansion]) -> End:
         with contextlib.suppress(NoClosedForm):
             if limit(node / TIME ** dict(graph.factors(node))[TIME], expansion) is not INFINITY:
                 return ZERO
-    value = _by_dominant_terms(node, expansion())
+    if (value := _by_factors(node, expansion)) is not None:
+        return value
+    late = _after_all_delays(node)
+    value = _by_dominant_terms(node, expansion()) if late is node else limit(late, expansion)
     return math.inf if value is INFINITY else value
+
+
+def _by_factors(node: Node, expansion: Callable[[], Expansion]) -> Node | None:
+    """The limit of a quotient whose divisors all grow, as in the tail 1/(1 + t)³, if its factors settle it."""
+    if node.op is not Op.PRODUCT:
+        return None
+    timed = [(base, power) for base, power in graph.factors(node) if base.timed]
+    if not any(power < 0 for _, power in timed):
+        return None
+    with contextlib.suppress(NoClosedForm):
+        if all(limit(base, expansion) is INFINITY for base, power in timed if power < 0):
+            above = graph.product(part for part in timed if part[1] > 0)
+            return None if limit(above, expansion) is INFINITY else ZERO
+    return None
 
 
 def _is_area(node: Node) -> bool:

@@ -8,8 +8,22 @@ from symrel.algebra.functions import call
 from symrel.algebra.graph import ONE, TIME, Node, Op
 
 
-def stabilised(root: Node) -> Node:
-    """The same function, with less cancellation in it."""
+def erlang_tail(phases: int, rate: Node) -> Node:
+    return graph.decay(rate) * graph.add((rate * TIME) ** n * (1 / graph.factorial(n)) for n in range(phases))
+
+
+def as_erlang_tail(node: Node) -> tuple[int, Node] | None:
+    """The phases and the rate, if the node is the reliability of an Erlang lifetime of several phases."""
+    if node.op is Op.PRODUCT and node.data == (1, 1) and not node.implicit:
+        for decay, terms in (node.args, node.args[::-1]):
+            if decay.op is Op.DECAY and terms.op is Op.SUM and terms.data[0] == 1:
+                found = len(terms.args) + 1, decay.args[0]
+                return found if erlang_tail(*found) is node else None
+    return None
+
+
+def stabilised(root: Node, *, gamma: bool = False) -> Node:
+    """The same function, with less cancellation in it. With `gamma`, it may gain incomplete gamma functions."""
     done: dict[Node, Node] = {}
     complements: dict[Node, Node] = {}
 
@@ -19,6 +33,11 @@ def stabilised(root: Node) -> Node:
                 complements[base] = -call("expm1", -done[base].args[0] * TIME)
             elif base.op is Op.CALL:
                 complements[base] = -call("expm1", done[base.args[0]])
+            elif gamma and (erlang := as_erlang_tail(base)):
+                args = graph.number(erlang[0]), erlang[1] * TIME
+                complements[base] = graph.opaque(
+                    Op.CALL, args, "gamma_cdf"
+                )  # `call` would write it out again
             elif base.op is Op.PRODUCT:
                 complements[base] = complement_of_product(base)
             else:

@@ -19,6 +19,7 @@ from symrel.algebra import graph
 from symrel.algebra.budget import QUICK, THOROUGH
 from symrel.algebra.closure import close, is_infinite, multiply_out
 from symrel.algebra.graph import INFINITY, Node, Op
+from symrel.algebra.limits import has_heavy_tail
 from symrel.algebra.stability import stabilised
 from symrel.algebra.substitution import at, at_zero, substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge
@@ -115,7 +116,11 @@ class Evaluator:
         usable = self.closed is not None and not graph.holds(self.closed, "roots")
         for form in dict.fromkeys([self.closed, self.root] if usable else [self.root]):
             if form is not None and (pending := np.isnan(result[0])).any():
-                result[:, pending] = quadrature.evaluate(stabilised(form), times[pending])
+                result[:, pending] = quadrature.evaluate(plain := stabilised(form), times[pending])
+                if (pending := np.isnan(result[0])).any() and (
+                    careful := stabilised(form, gamma=True)
+                ) is not plain:
+                    result[:, pending] = quadrature.evaluate(careful, times[pending])
         return result
 
     def _specialised(self, values: Mapping[str, fmpq]) -> "Evaluator":
@@ -168,6 +173,8 @@ class Evaluator:
     @functools.cached_property
     def _fully_closed(self) -> Node:
         form = self.closed if self.closed is not None else close(self.root, THOROUGH)
+        if has_heavy_tail(form):
+            return INFINITY
         if form.implicit:
             raise TooLarge if graph.holds(form, Op.CHAIN) else NoClosedForm
         return form

@@ -2,10 +2,11 @@
 
 import sympy
 
-from symrel.algebra import graph, rational
+from symrel.algebra import rational
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.functions import HALF, call, switch
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
+from symrel.algebra.stability import erlang_tail
 from symrel.models.lifetimes import (
     Deterministic,
     Distribution,
@@ -16,10 +17,6 @@ from symrel.models.lifetimes import (
     Weibull,
     phases_of,
 )
-
-
-def erlang_tail(phases: int, rate: Node) -> Node:
-    return graph.decay(rate) * graph.add((rate * TIME) ** n * (1 / graph.factorial(n)) for n in range(phases))
 
 
 def curves(lifetime: Lifetime) -> tuple[Node, Node]:

@@ -292,7 +292,10 @@ def _branches(given: Any, where: str) -> Branches:
         return tuple((state, chance / total) for state, chance in chances.items())
     if sympy.cancel(total - 1) != 0:
         mend = "" if total.is_number else ' Write the last as one minus the others, as in "1 - p".'
-        raise ModelError(f"The probabilities {where} sum to {parameters.plain(total)}, not to 1.{mend}")
+        shown = parameters.plain(total)
+        raise ModelError(
+            f"The probabilities {where} sum to {shown if len(shown) <= 60 else quoted(shown)}, not to 1.{mend}"
+        )
     return tuple(chances.items())
 
 

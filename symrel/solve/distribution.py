@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from symrel.algebra import graph, jumps
 from symrel.algebra.calculus import slope
 from symrel.algebra.graph import ZERO, Node, Op
+from symrel.algebra.stability import as_erlang_tail
 from symrel.algebra.substitution import at
 
 
@@ -19,6 +20,14 @@ class Distribution:
 
     @functools.cached_property
     def density(self) -> Node:
+        if erlang := as_erlang_tail(self.working):  # in its slope, all terms but one cancel
+            phases, rate = erlang
+            return (
+                rate**phases
+                * graph.TIME ** (phases - 1)
+                * graph.decay(rate)
+                * (1 / graph.factorial(phases - 1))
+            )
         return slope(self.failed)
 
     @functools.cached_property

@@ -14,7 +14,7 @@ from symrel.algebra.substitution import at
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.curves import curves
 from symrel.models.elements import Event
-from symrel.models.lifetimes import Deterministic, Lifetime, as_lifetime, phases_of
+from symrel.models.lifetimes import Deterministic, Exponential, Lifetime, as_lifetime, phases_of
 from symrel.models.markov import Markov
 from symrel.solve import generators, kernels
 from symrel.solve.distribution import Distribution, distribution, first_of
@@ -163,20 +163,31 @@ def of_lifetime(lifetime: Lifetime) -> Distribution:
     return (
         generators.first_failure(generator(process)[0])
         if process.has_phases
-        else kernels.first_failure(kernel(process))
+        else kernels.first_failure(kernel(_without_idle_loops(process)))
     )
+
+
+def _without_idle_loops(process: Process) -> Process:
+    """Where no clock has a memory, a transition that only restarts them changes nothing."""
+    clocks = [
+        [clock for clock in row if set(clock.targets) != {state}]
+        if all(isinstance(clock.lifetime, Exponential) for clock in row)
+        else row
+        for state, row in enumerate(process.clocks)
+    ]
+    return process._replace(clocks=clocks)
 
 
 def service(process: Process) -> Service:
-    return (
-        generators.service(generator(process)[0]) if process.has_phases else kernels.service(kernel(process))
-    )
+    if process.has_phases:
+        return generators.service(generator(process)[0])
+    return kernels.service(kernel(_without_idle_loops(process)))
 
 
 def occupancy(process: Process) -> list[Node]:
     """The probability of each state at the time t."""
     if not process.has_phases:
-        whole = kernel(process)
+        whole = kernel(_without_idle_loops(process))
         return [kernels.chance_of(whole, {state}) for state in range(len(process.names))]
     chain, owners = generator(process)
     found = summed(list(zip(owners, generators.occupancy(chain), strict=True)))

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from symrel.algebra import graph, rational
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.jumps import step
+from symrel.algebra.stability import erlang_tail
 from symrel.algebra.substitution import at
 from symrel.algebra.systems import convolution
-from symrel.models.curves import erlang_tail
 from symrel.solve.distribution import Distribution, all_of, distribution, first_of
 from symrel.solve.network import Kind, Unit
 from symrel.solve.processes import of_lifetime

@@ -12,7 +12,9 @@ from numpy.polynomial import chebyshev, legendre
 from symrel import progress
 from symrel.algebra import graph, systems
 from symrel.algebra.graph import Node
+from symrel.algebra.jumps import breaks
 from symrel.algebra.substitution import at_zero
+from symrel.errors import NoClosedForm
 from symrel.formula import floats
 from symrel.formula.floats import Bounded
 from symrel.formula.numeric.base import INSIDE, TINY, Engine, OutOfReach, graded, lobatto
@@ -58,8 +60,19 @@ class Solution:
     def values(self, index: int, times: np.ndarray) -> Bounded:
         self._extend(times.max())
         panel = np.searchsorted(self._edges, times * (1 + 2e-15), "right").clip(1, len(self._errors)) - 1
+        rise = int(self._coefficients[:, :, index].any(axis=1).argmax())  # the first panel that is not 0
+        at_rise = (panel == rise) & (times <= self._edges[rise] * (1 + 2e-15))
+        if rise and at_rise.any() and not self._may_jump(index, self._edges[rise]):
+            panel = panel - at_rise  # only the panel before knows that the value is exactly 0
         terms = self._basis(times, self._edges, panel) * self._coefficients[panel, :, index]
         return terms.sum(axis=-1), self._errors[panel, index]
+
+    def _may_jump(self, index: int, time: float) -> bool:
+        try:
+            found = breaks(systems.state(self._system, index))
+        except NoClosedForm:
+            return True
+        return any(abs(self._engine.number(when) - time) <= 1e-11 * time for when in found)
 
     def marks(self, end: float) -> np.ndarray:
         self._extend(end)
@@ -75,6 +88,8 @@ class Solution:
         self._reach = reach = end * 1.001
         self._divide_kernels()
         self._marks = self._breaks()
+        for source in self._parts.sources:
+            self._engine.curve(source)(np.array([reach]))  # so that any table is built once
         if not self._width:
             sources = graph.add(source**2 for source in self._parts.sources)
             singular = any(not isinstance(at_zero(source), Node) for source in self._parts.sources)
@@ -167,6 +182,9 @@ class Solution:
         )
         masses = abs(self._masses(cuts[:-1], cuts[1:]))
         self._active = masses > 1e-290
+        middle = (cuts[:-1] + cuts[1:]) / 2
+        doubts = [engine.curve(density)(middle)[1] for _, _, density in self._parts.densities]
+        self._doubts = np.nan_to_num(np.reshape(doubts, (-1, len(middle))), posinf=0)
         for state, stay in enumerate(self._parts.stays):
             total = engine.curve(stay)(np.array([reach]))[0][0]
             total += sum(mass for i, _, delay, mass in self._atoms if i == state and delay <= reach)
@@ -193,7 +211,7 @@ class Solution:
         panel = np.searchsorted(edges, v[:, v.shape[1] // 2], "right").clip(1, current + 1) - 1
         panel[u[:, v.shape[1] // 2] < times[rows] - start] = current
         cut = np.searchsorted(self._cuts, u[:, u.shape[1] // 2]).clip(1, len(self._cuts) - 1) - 1
-        basis = np.ascontiguousarray(self._basis(v, edges, panel[:, None]))
+        basis = self._basis(v, edges, panel[:, None])
         history = basis @ known[panel]
         self._work += 4 * u.size
         for n, (i, j, kernel) in enumerate(self._kernels):
@@ -216,7 +234,15 @@ class Solution:
                 raise OutOfReach from None
             found = found.reshape(size, count) * scale[:, None]
             scale = np.maximum(np.maximum(abs(found).max(axis=1), abs(right).max(axis=1)), 1e-140)
-        return found.T, sources[:, 1, 1:].max(axis=1) + 1e-15 * abs(sources[:, 0]).max(axis=1)
+        noise = sources[:, 1, 1:].max(axis=1) + 1e-15 * abs(sources[:, 0]).max(axis=1)
+        return found.T, noise + self._kernel_noise(stop, abs(found).max(axis=1))
+
+    def _kernel_noise(self, time: float, sizes: np.ndarray) -> np.ndarray:
+        """What rounding in the densities adds to each unknown. No narrower panel cures that."""
+        noise, doubts = np.zeros(self._size), self._doubts @ np.diff(self._cuts.clip(0, time))
+        for (i, j, _), doubt in zip(self._kernels, doubts, strict=True):
+            noise[i] += doubt * sizes[j] if j < self._size else 0
+        return noise
 
     @staticmethod
     def _intervals(own: np.ndarray, other: np.ndarray, times: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -1,0 +1,88 @@
+"""Models on which a property test once failed, each with a value that was derived apart from the engine."""
+
+import math
+
+import pytest
+from scipy.integrate import quad
+from scipy.special import gammainc
+from support import close
+
+import symrel as sr
+
+POWER_TAIL = sr.Distribution("1 - 1/(1 + t)^3")
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        (sr.Uniform(0, 2), 1),
+        (sr.Event("A", sr.Uniform(1, "b"), probability=0.75), 0.75),
+        (sr.Markov([(0, 1, sr.Uniform(0.5, 3))], {0: 0.5, 1: 0.5}, 1), 1),
+        (sr.And(sr.Event("A", sr.Uniform(1, 2)), sr.Event("B", POWER_TAIL, probability=0.25)), 0.25),
+    ],
+)
+def test_the_ramps_of_a_uniform_lifetime_have_a_limit(model, expected):
+    assert sr.unreliability(model).limit().equals(expected)
+    assert sr.steady_unavailability(model).equals(expected)
+
+
+def test_a_power_tail_beside_an_integral_has_a_limit():
+    first, second = sr.Event("A", sr.Weibull(2, 1.5)), sr.Event("B", sr.Erlang(3, 0.5))
+    last = sr.Event("C", POWER_TAIL)
+    tree = sr.Vote(2, last, second, sr.Pand(first, second, last))  # fails with the later of B and C
+    assert sr.reliability(tree).limit()() == 0
+
+
+@pytest.mark.parametrize(
+    ("model", "order"),
+    [
+        (sr.Distribution("t/(1 + t)"), 1),
+        (POWER_TAIL, 3),
+        (sr.And(sr.Event("A", sr.Distribution("t/(1 + t)")), sr.Event("B", sr.Weibull(1.5, 1))), 1),
+    ],
+)
+def test_a_heavy_tail_has_an_infinite_moment(model, order):
+    assert sr.moment(model, order)() == math.inf  # the integrand falls like 1/t
+
+
+def test_a_lower_moment_of_a_heavy_tail_is_finite():
+    assert sr.moment(POWER_TAIL, 2)() == close(1, 1e-9)  # 2·B(2, 1)
+    assert float(sr.moment(POWER_TAIL, 2).evaluate(digits=15)) == close(1)
+
+
+@pytest.mark.parametrize(
+    ("first", "density"),
+    [
+        (sr.Erlang(2, 1), lambda u: u * math.exp(-u)),
+        (sr.Distribution("1 - 2*exp(-t) + exp(-2*t)"), lambda u: 2 * math.exp(-u) - 2 * math.exp(-2 * u)),
+    ],
+)
+def test_a_density_that_cancels_near_zero_in_a_cycle(first, density):
+    model = sr.Markov([(0, 1, first), (1, 2, POWER_TAIL), (2, 0, sr.Deterministic(2))], 0, 2)
+    expected = quad(lambda u: density(u) * (1 - (2.7 - u) ** -3), 0, 1.7)[0]  # no repair has ended yet
+    assert sr.unavailability(model)(t=1.7) == close(expected, 1e-9)
+
+
+def test_a_tiny_erlang_probability_under_nested_integrals():
+    lifetimes = sr.Erlang(3, 1), sr.Weibull(1.5, 1), sr.Gamma(1.5, 1)
+    tree = sr.Pand(*map(sr.Event, "ABC", lifetimes))
+
+    def first_two(t):
+        return quad(
+            lambda u: gammainc(3, u) * 1.5 * u**0.5 * math.exp(-(u**1.5)), 0, t, epsabs=0, epsrel=1e-11
+        )[0]
+
+    expected = quad(lambda u: first_two(u) * u**0.5 * math.exp(-u) / math.gamma(1.5), 0, 1e-4, epsabs=0)[0]
+    assert sr.unreliability(tree)(t=1e-4) == close(expected, 1e-9)
+
+
+@pytest.mark.parametrize(("start", "expected"), [(0, 0), ({0: 0.75, 1: 0.25}, 0.25 * math.exp(-0.5))])
+def test_the_instant_at_which_a_delay_in_a_cycle_first_ends(start, expected):
+    moves = [(0, 1, sr.Weibull(1.5, 1.5)), (1, 2, sr.Deterministic(0.5)), (1, 0, 1)]
+    assert sr.unreliability(sr.Markov(moves, start, 2))(t=0.5) == close(expected, 1e-9)
+
+
+def test_a_loop_that_restarts_only_exponential_clocks_changes_nothing():
+    failed = sr.unreliability(sr.Markov([(0, 1, sr.Deterministic(1)), (1, 1, "a"), (1, 2, 2)], 0, 2))
+    assert failed(t=2, a=3) == close(1 - math.exp(-2))
+    assert failed.diff("a")(t=2, a=3) == 0
