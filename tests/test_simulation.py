@@ -225,6 +225,10 @@ def test_endless_work_is_refused(model, options, advice):
         simulate(model, 1e12, **options)
 
 
+def test_a_short_last_batch_is_not_refused():
+    holds(simulated(sr.And(mended("A"), mended("B")), 8, runs=100_001).availability, 3 / 4)
+
+
 def test_intervals():
     found = simulate(A, [1, 0, 1], runs=200, confidence=0.9, mttf=True)
     exact = scipy.stats.binomtest(round(200 * found.unreliability.value[0]), 200).proportion_ci(0.9)

@@ -100,8 +100,9 @@ def simulate(
     plan, confidence = Plan(tree, Numbers(tree, values)), float(confidence)
     distinct, places = np.unique(instants, return_inverse=True)
     seeds = np.random.SeedSequence(seed)
+    allowed = MAX_WORK * min(plan.batch, runs) / runs  # a short last batch takes as many steps as the others
     sizes = (min(plan.batch, runs - done) for done in range(0, runs, plan.batch))
-    batches = ((plan, distinct, bool(mttf), n, seeds.spawn(1)[0], MAX_WORK * n / runs) for n in sizes)
+    batches = ((plan, distinct, bool(mttf), n, seeds.spawn(1)[0], allowed) for n in sizes)
     total = Tally(0, np.zeros(len(distinct), np.int64), np.zeros(len(distinct), np.int64), 0.0, 0.0)
     with _bar(runs, progress) as show:
         for tally in _tallies(batches, executor):
