@@ -59,6 +59,10 @@ def test_time_0():
     assert solve(tree, [1, 0]).unreliability == close((1 - 0.75 * math.exp(-2), 0.25), 1e-5)
 
 
+def test_a_very_long_time():
+    assert solve(sr.Event("A", rate=1e-22), 1e22).unreliability == close((1 - math.exp(-1),), 1e-5)
+
+
 def test_a_gate_as_a_dependent():
     both = sr.And(A, B)
     assert solve(sr.FaultTree(both, sr.Fdep(C, both)), []).mttf == close(2 / 2 - 1 / 3, 1e-5)
@@ -90,6 +94,7 @@ def test_random_trees():
         (sr.FaultTree(sr.Pand(A, B), sr.Fdep(C, A, B)), "order of dependents"),
         (sr.Sand(sr.Por(LEFT, RIGHT), B), "strict POR"),
         (sr.Spare(D, sr.Pand(A, B), COLD), "order gate under a spare gate"),
+        (sr.Spare(sr.Or(sr.Spare(A, COLD), B), COLD), "shares a spare with a gate under it"),
         (sr.FaultTree(LEFT, sr.Seq(LEFT, A)), "at one instant"),
         (sr.FaultTree(COIN, sr.Seq(A, COIN)), "hold 'P' back"),
     ],

@@ -1,12 +1,12 @@
 """The model checker Storm as a reference solver, through stormpy and a Galileo file."""
 
+import collections
 import importlib.util
 import math
 import os
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from symrel.errors import ModelError
 from symrel.formats.galileo_writer import write_galileo
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Fdep
+from symrel.models.elements import Spare
 from symrel.models.tree import FaultTree, as_tree
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times
 from symrel.reference.storm_process import WORKER, OutOfTime
@@ -54,7 +55,7 @@ def solve(
 
 
 def _solved(job: "_Job", times: Sequence[float], deadline: float) -> Solution:
-    queries = [f'P{{}}=? [F<={Decimal(repr(point)):f} "failed"]' for point in times]
+    queries = [f'P{{}}=? [F<={point:.17e} "failed"]' for point in times]
     try:
         unreliability = job.checked(queries, (deadline - time.monotonic()) / 3)
     except OutOfTime:
@@ -82,13 +83,7 @@ class _Job:
             event.probability is not None for event in rewritten.events
         )
         self.extremes = ("min", "max") if chooses else ("min",)
-        # Storm drops what no longer matters to its gates, even an event that a restriction still needs, or a
-        # spare gate that would wake a trigger.
-        triggers = [part.trigger for part in tree.constraints if isinstance(part, Fdep)]
-        self.observe_all = len(triggers) < len(tree.constraints) or any(
-            element in tree._standby.module and getattr(element, "dormancy", None) not in (None, 1)
-            for element in post_order(triggers, lambda element: element.inputs)
-        )
+        self.observe_all = _has_hidden_effects(tree)
 
     def checked(self, queries: Sequence[str], seconds: float, modular: bool = False) -> tuple[float, ...]:
         if not queries:
@@ -100,3 +95,23 @@ class _Job:
         if not all(math.isclose(a, b, rel_tol=2e-6) for a, b in zip(least, most, strict=True)):
             raise NotApplicable("Storm leaves the order of dependents open, and here the order matters.")
         return tuple(least)
+
+
+def _has_hidden_effects(tree: FaultTree) -> bool:
+    """Storm drops what no longer matters to its own gates, unless it is told to observe everything.
+
+    That is wrong for an event under a restriction, a spare gate that would wake a trigger, and a nested spare
+    gate that would take a shared spare.
+    """
+    module = tree._standby.module
+    triggers = [part.trigger for part in tree.constraints if isinstance(part, Fdep)]
+    gates = [element for element in tree._elements if isinstance(element, Spare)]
+    users = collections.Counter(child for gate in gates for child in gate.inputs)
+    return (
+        len(triggers) < len(tree.constraints)
+        or any(gate in module and users[child] > 1 for gate in gates for child in gate.inputs)
+        or any(
+            element in module and getattr(element, "dormancy", None) not in (None, 1)
+            for element in post_order(triggers, lambda element: element.inputs)
+        )
+    )

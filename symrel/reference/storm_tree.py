@@ -185,6 +185,12 @@ class _Rewriter:
                     f"Storm claims spares differently once an order gate under a spare gate, here {title(element)}, "
                     "can no longer fail."
                 )
+        for gate in gates:
+            for inner in _below(gate.inputs):
+                if isinstance(inner, Spare) and not set(inner.inputs).isdisjoint(gate.inputs):
+                    raise NotApplicable(
+                        f"Storm claims differently where {title(gate)} shares a spare with a gate under it."
+                    )
         for spare in self.tree._standby.exposed:
             raise NotApplicable(
                 f"Storm cannot take the spare {title(spare)}, which the top also uses directly."
