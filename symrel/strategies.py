@@ -271,7 +271,7 @@ class _Maker:
         free = list(events)
         spare_gates = list(self.spare_gates(free))
         loose = [self.take(free)] if len(free) > 2 and self.one_in(6) else []
-        exposed = [self.pick(self.pick(spare_gates).inputs)] if spare_gates and self.one_in(10) else []
+        exposed = [self.pick(self.pick(spare_gates).inputs)] if spare_gates and self.one_in(4) else []
         top = self.top(free, [*free, *exposed])
         try:
             tree = FaultTree(top, *loose)
@@ -282,6 +282,10 @@ class _Maker:
         for _ in range(min(self.pick((0, 1, 0, 1, 2, 0, 3)), len(parts) // 2)):
             basic = len(tree.events) > 1 and not self.one_in(3)
             rest.append(self.constraint(list(tree.events if basic else parts)))
+        if len(spare_gates) > 1 and self.one_in(
+            3
+        ):  # a common cause, after which the gates may want one spare
+            rest.append(Fdep(self.pick(parts), *(gate.inputs[0] for gate in spare_gates)))
         return FaultTree(tree.top, *rest, nominal=self.nominal(quantities(FaultTree(tree.top, *rest))))
 
 

@@ -86,3 +86,10 @@ def test_a_loop_that_restarts_only_exponential_clocks_changes_nothing():
     failed = sr.unreliability(sr.Markov([(0, 1, sr.Deterministic(1)), (1, 1, "a"), (1, 2, 2)], 0, 2))
     assert failed(t=2, a=3) == close(1 - math.exp(-2))
     assert failed.diff("a")(t=2, a=3) == 0
+
+
+def test_a_derivative_that_cancels_to_zero_early_in_a_cycle():
+    pump = sr.Event("A", rate=1, repair=sr.Uniform(1, "b"))
+    # Before t = 2 at most one repair ends. It does so at u with the density (1 - exp(1 - u))/(b - 1).
+    back = quad(lambda u: (1 - math.exp(1 - u)) * math.exp(u - 1.7), 1, 1.7)[0]
+    assert sr.availability(pump).diff("b")(t=1.7, b=3) == close(-back / 4, 1e-9)

@@ -161,8 +161,7 @@ def test_a_distribution_with_pieces():
     cdf = sympy.Piecewise((t / 4, t < 1), (1 - 1 / (2 * t**3), True))  # it jumps from 1/4 to 1/2
     assert sr.mttf(sr.Event("A", cdf))() == close(7 / 8 + 1 / 4, 1e-9)
     assert sr.lst(sr.Distribution(cdf))(s=1e-30) == close(1, 1e-9)
-    with pytest.raises(sr.NoClosedForm, match="may be infinite"):
-        sr.mttf(sr.Distribution(t / (1 + t)))()
+    assert sr.mttf(sr.Distribution(t / (1 + t)))() == math.inf
 
 
 def test_events_in_sequence_add_their_lifetimes():

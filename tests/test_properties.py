@@ -129,6 +129,23 @@ def test_mean_is_the_integral(model, rng, tolerance):
     assert mean == near(area, 1000 * tolerance, error + 10 * end * tail)
 
 
+@for_all_models(share=0.05)
+def test_density_and_hazard_follow_from_unreliability(model, rng, tolerance):
+    time, step = rng.choice((0.31, 1.07)), 1e-4
+    low, middle, high = sr.unreliability(model)(t=[time - step, time, time + step])
+    density = sr.density(model)(t=time)
+    assert density == near((high - low) / (2 * step), 1e-5, 10 * tolerance * high / step)
+    if middle < 0.99:
+        assert sr.hazard(model)(t=time) == near(density / (1 - middle), 100 * tolerance)
+
+
+@for_all_models(symbolic=True, share=0.05)
+def test_every_formula_prints(model, rng, tolerance):
+    formula = some_measure(rng)[0](model)
+    assert " = " in str(formula)
+    assert formula.latex().count("{") == formula.latex().count("}") > 0
+
+
 @for_all_models(symbolic=True)
 def test_derivatives_are_limits_of_differences(model, rng, tolerance):
     measure, point = some_measure(rng)

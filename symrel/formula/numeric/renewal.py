@@ -235,7 +235,22 @@ class Solution:
             found = found.reshape(size, count) * scale[:, None]
             scale = np.maximum(np.maximum(abs(found).max(axis=1), abs(right).max(axis=1)), 1e-140)
         noise = sources[:, 1, 1:].max(axis=1) + 1e-15 * abs(sources[:, 0]).max(axis=1)
-        return found.T, noise + self._kernel_noise(stop, abs(found).max(axis=1))
+        sizes = abs(found).max(axis=1)
+        return found.T, self._passed_on(noise + self._kernel_noise(stop, sizes), stop, sizes)
+
+    def _passed_on(self, noise: np.ndarray, time: float, sizes: np.ndarray) -> np.ndarray:
+        """An unknown that is mostly rounding, as a derivative that cancels to 0 is, blurs those that use it."""
+        cut = min(int(np.searchsorted(self._cuts, time)), len(self._cuts) - 1)
+        links = [(i, j, abs(self._below[n, cut])) for n, (i, j, _) in enumerate(self._kernels)]
+        links += [(i, j, abs(mass)) for i, j, delay, mass in self._atoms if delay <= time]
+        for _ in range(self._size):
+            before = noise.copy()
+            for i, j, mass in links:
+                if j < self._size and noise[j] > _TOLERANCE * sizes[j]:
+                    noise[i] = max(noise[i], mass * noise[j])
+            if np.array_equal(before, noise):
+                break
+        return noise
 
     def _kernel_noise(self, time: float, sizes: np.ndarray) -> np.ndarray:
         """What rounding in the densities adds to each unknown. No narrower panel cures that."""
