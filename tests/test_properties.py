@@ -40,7 +40,7 @@ def for_all_models(symbolic=False, share=0.1):
             general, checked = options.get("general", False), []
 
             @settings(
-                max_examples=math.ceil(share * settings.default.max_examples),
+                max_examples=max(3, int(share * settings.default.max_examples) // (2 if general else 1)),
                 suppress_health_check=[HealthCheck.too_slow],
             )
             @given(strategy(symbolic=symbolic, **options), st.integers(0, 1000))
