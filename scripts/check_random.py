@@ -18,6 +18,7 @@ from symrel.strategies import fault_trees, markov_models
 
 TIMES = (0.3, 1.7)
 BATCH = 100
+SLOW = 20  # seconds, past which a model is shown too
 KINDS = {  # each with its batches in a round
     "tree": (fault_trees(max_events=6), 8),
     "tree with symbols": (fault_trees(symbolic=True), 3),
@@ -60,6 +61,7 @@ def different_models(count: int, seed: int) -> Iterator[tuple[str, Any]]:
 def checked(job: tuple[str, Any]) -> tuple[str, str, tuple[str, ...]]:
     kind, model = job
     warnings.simplefilter("ignore", sr.SymrelWarning)
+    start = time.monotonic()
     try:
         result = sr.verify(model, TIMES, runs=20_000)
     except (sr.NoClosedForm, sr.TooLarge):
@@ -68,8 +70,8 @@ def checked(job: tuple[str, Any]) -> tuple[str, str, tuple[str, ...]]:
         outcome, solvers, details = "crashes", (), traceback.format_exc()
     else:
         outcome, solvers, details = result.verdict, result.solvers, str(result)
-    if outcome in ("crashes", "disagrees"):
-        print(f"This {kind} {outcome}:\n{write_toml(model)}\n{details}\n", flush=True)
+    if (seconds := time.monotonic() - start) > SLOW or outcome in ("crashes", "disagrees"):
+        print(f"This {kind} {outcome}, in {seconds:.0f} s:\n{write_toml(model)}\n{details}\n", flush=True)
     return kind, outcome, solvers
 
 

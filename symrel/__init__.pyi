@@ -6,6 +6,7 @@ from .analysis.availability import steady_availability as steady_availability
 from .analysis.availability import steady_unavailability as steady_unavailability
 from .analysis.availability import unavailability as unavailability
 from .analysis.explanation import explain as explain
+from .analysis.importance import importance as importance
 from .analysis.measures import density as density
 from .analysis.measures import hazard as hazard
 from .analysis.measures import lst as lst
@@ -17,6 +18,7 @@ from .analysis.paths import paths as paths
 from .analysis.rewrites import apply_law as apply_law
 from .analysis.rewrites import base_temporal_form as base_temporal_form
 from .analysis.rewrites import simplify as simplify
+from .analysis.sensitivity import sensitivities as sensitivities
 from .analysis.states import kernel as kernel
 from .analysis.states import state_probabilities as state_probabilities
 from .analysis.temporal import check_derivation as check_derivation
@@ -24,7 +26,6 @@ from .analysis.temporal import cut_sequences as cut_sequences
 from .analysis.temporal import load_laws as load_laws
 from .analysis.temporal import prove as prove
 from .analysis.temporal import truth_table as truth_table
-from .analysis.typeset import latex as latex
 from .analysis.verification import verify as verify
 from .errors import ModelError as ModelError
 from .errors import NoClosedForm as NoClosedForm
@@ -35,6 +36,7 @@ from .errors import TooLarge as TooLarge
 from .examples.catalogue import example as example
 from .formats.files import load as load
 from .formats.files import save as save
+from .formats.values import load_values as load_values
 from .formula.formula import Formula as Formula
 from .models.constraints import Fdep as Fdep
 from .models.constraints import Mutex as Mutex
@@ -65,6 +67,10 @@ from .parameters import t as t
 from .reference.bayes import bayesian_network as bayesian_network
 from .reference.petri import petri_net as petri_net
 from .reference.simulation import simulate as simulate
+from .render.code import export as export
+from .render.diagrams import draw as draw
+from .render.plots import plot as plot
+from .render.typeset import latex as latex
 from .synthesis.butterfly import butterfly as butterfly
 
 __version__: str

@@ -1,13 +1,21 @@
 """Results in rows and columns, as text and for a notebook."""
 
+import csv
 import html
+import io
 import numbers
+import os
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from symrel.errors import ModelError, listing, quoted, suggestion
+from symrel.errors import ModelError, SymrelError, listing, quoted, suggestion
+from symrel.formats.text import write_text
 
 SHOWN = 60
+
+
+class SymbolName(str):
+    """The name of a parameter, which LaTeX sets as mathematics."""
 
 
 class Table:
@@ -31,6 +39,31 @@ class Table:
             hint = suggestion(str(name), self.columns) or f" It has {listing(self.columns, 12)}."
             raise ModelError(f"The table has no column {quoted(name)}.{hint}")
         return tuple(row[self.columns.index(name)] for row in self.rows)
+
+    def to_pandas(self) -> Any:
+        try:
+            import pandas
+        except ImportError:
+            raise SymrelError("This needs pandas: install symrel[notebook].") from None
+        return pandas.DataFrame([list(map(_plain, row)) for row in self.rows], columns=list(self.columns))
+
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The table as CSV, also written to the path if there is one. Numbers keep all their digits.
+
+        Text that a spreadsheet would take for a formula gets an apostrophe in front.
+        """
+        out = io.StringIO()
+        rows = ([_inert(_plain(cell)) for cell in row] for row in (self.columns, *self.rows))
+        csv.writer(out, lineterminator="\n").writerows(rows)
+        if path is not None:
+            write_text(path, out.getvalue())
+        return out.getvalue()
+
+    def latex(self, columns: int = 2) -> str:
+        """As `symrel.latex` gives it. It needs the package booktabs."""
+        import symrel
+
+        return symrel.latex(self, columns=columns)
 
     def _cell(self, value: Any, column: str) -> str:
         if value is None or isinstance(value, str | numbers.Integral):
@@ -74,6 +107,16 @@ class Table:
         footer = "<br>".join(map(html.escape, self._footer(SHOWN)))
         kind = "tex2jax_ignore mathjax_ignore"  # names are text, even between dollar signs
         return f'<div class="{kind}">{table if self.rows else ""}<p>{footer}</p></div>'
+
+
+def _plain(cell: Any) -> Any:
+    if isinstance(cell, str):
+        return str(cell)
+    return cell if cell is None or isinstance(cell, int) or (cell and not float(cell)) else float(cell)
+
+
+def _inert(cell: Any) -> Any:
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _aligned(cell: str, width: int, right: bool) -> str:

@@ -93,3 +93,40 @@ def test_a_derivative_that_cancels_to_zero_early_in_a_cycle():
     # Before t = 2 at most one repair ends. It does so at u with the density (1 - exp(1 - u))/(b - 1).
     back = quad(lambda u: (1 - math.exp(1 - u)) * math.exp(u - 1.7), 1, 1.7)[0]
     assert sr.availability(pump).diff("b")(t=1.7, b=3) == close(-back / 4, 1e-9)
+
+
+def test_a_spare_gate_that_triggers_its_own_primary_has_no_rule():
+    primary, spare = sr.Event("z", rate=1), sr.Event("W", sr.Weibull(2, 1), dormancy=0)
+    gate = sr.Spare(primary, spare)
+    with pytest.raises(sr.NoClosedForm, match="simulate"):
+        sr.unreliability(sr.FaultTree(gate, sr.Fdep(gate, primary, probability=0.3)))
+
+
+def test_an_event_that_its_coin_spared_stays_spared_after_a_repair():
+    trigger = sr.Event("A", rate=1, repair=1)
+    spared = sr.Event("Q", rate=2, probability=0, repair=2)
+    # Both down for 1/2 of the time; Q alone is entered at the rate 1/2, and left at 2 + 1.
+    assert sr.steady_unavailability(sr.FaultTree(spared, sr.Fdep(trigger, spared)))() == close(1 / 2 + 1 / 6)
+
+
+def test_a_markov_event_that_starts_failed_out_of_turn_is_still_repaired():
+    mended = sr.Event("M", sr.Markov([(0, 1, 1), (1, 0, 2)], start=1, failed=1))
+    tree = sr.FaultTree(mended, sr.Seq(sr.Event("A", rate=1), mended))
+    assert sr.steady_availability(tree)() == close(2 / 3)
+
+
+def test_a_blocked_gate_is_not_due_once_its_trigger_is_repaired():
+    gate = sr.Or(sr.Event("z", rate=0), name="g")
+    trigger, rival = sr.Event("A", rate=1, repair=1), sr.Event("B", rate=1, repair=2)
+    tree = sr.FaultTree(gate, sr.Mutex(gate, rival), sr.Fdep(trigger, gate))
+    moves = [("up", "F", 1), ("up", "B", 1), ("B", "up", 2), ("B", "AB", 1), ("AB", "B", 1), ("AB", "F", 2)]
+    assert sr.unreliability(tree).equals(sr.unreliability(sr.Markov(moves, "up", "F")))
+
+
+def test_a_gompertz_distribution_is_checked_at_once():
+    assert sr.reliability(sr.Distribution("1 - exp(1 - exp(t))"))(t=1) == close(math.exp(1 - math.e))
+
+
+def test_equals_looks_at_every_piece():
+    assert not sr.unreliability(sr.Deterministic(500)).equals(0)
+    assert not sr.unreliability(sr.Uniform(500, 501)).equals(sr.unreliability(sr.Uniform(500, 502)))

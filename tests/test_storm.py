@@ -133,3 +133,11 @@ solve(sr.And(*(sr.Event(f"e{n}", rate=n + 1) for n in range(40))), 1, seconds=60
         [sys.executable, "-c", script], capture_output=True, text=True, timeout=60, check=True
     )
     assert done.stdout == "0.5\n"
+
+
+def test_an_order_gate_that_only_a_dependency_needs_is_kept():
+    A, B, C = (sr.Event(name, rate=1) for name in "ABC")
+    trigger = sr.Por(A, B)
+    top = sr.And(sr.Or(trigger, C), sr.Event("never", rate=0))
+    found = solve(sr.FaultTree(top, sr.Fdep(trigger, top)), [1])
+    assert found.unreliability[0] == pytest.approx((1 - math.exp(-2)) / 2, rel=1e-5)

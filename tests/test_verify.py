@@ -169,7 +169,7 @@ def test_a_claim_that_is_nearly_right_gets_a_point(claim):
 
 def test_a_late_jump_is_not_overlooked():
     late = sr.Or(sr.Event("A", rate=0.001), sr.Event("B", sr.Deterministic(500)))
-    assert not sr.verify(late, 1, claim="1 - exp(-t/1000)", solvers=[]).claim.holds
+    assert sr.verify(late, 1, claim="1 - exp(-t/1000)", solvers=[]).claim.point["t"] >= 500
 
 
 def test_a_claim_with_an_integral_or_a_function_is_checked_numerically():
@@ -227,3 +227,10 @@ def test_the_command(command):
     assert (
         json.loads(command("verify", "A<B", "--json", "--solver", "petri").out)["rows"][1]["formula"] == "inf"
     )
+
+
+def test_in_the_plain_chain_a_primary_module_that_fails_at_once_is_awake():
+    first, other = sr.Event("A", probability=1), sr.Event("B", rate=1, dormancy=0)
+    watched = sr.Event("C", rate=0)
+    gate = sr.Spare(sr.Or(first, other), sr.Event("S", rate=0, dormancy=0))
+    assert PlainChain(sr.FaultTree(watched, gate, sr.Fdep(other, watched))).mttf() == close(1)

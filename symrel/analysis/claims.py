@@ -147,7 +147,7 @@ class Claim:
             settings = listing(f"{name} = {parameters.plain(value)}" for name, value in used.items())
             remark = f" It was taken with {settings}."
         compared = 0
-        for points in self._points({**values, **drawn}, times, seed):
+        for points in self._points({**values, **drawn}, times, seed, exact is False):
             gaps = []
             for point in points:
                 with contextlib.suppress(SymrelError):
@@ -176,9 +176,9 @@ class Claim:
         return ""
 
     def _points(
-        self, values: Mapping[str, Any], times: Sequence[float], seed: int
+        self, values: Mapping[str, Any], times: Sequence[float], seed: int, far: bool
     ) -> Iterator[list[dict[str, Any]]]:
-        """First the user's own values and times, and then others."""
+        """First the user's own values and times, and then others; with `far`, times of every size too."""
         horizon = max(times, default=0) or 1.0
         others = [horizon * share for share in (0.01, 0.1, 0.37, 1, 2.9)]
         draws = itertools.islice(samples(self._tree, self._fixed, horizon, seed + 1), _DRAWS)
@@ -187,6 +187,7 @@ class Claim:
             (values, others),
             *(({**self._fixed, **d}, others[2:]) for d in draws if d),
         ]
+        rounds += [(values, [horizon * 1.37 * 10.0**power]) for power in range(-9, 13) if far]
         for numbers, instants in rounds:
             if self.measure.endswith("(t)"):
                 yield [{"t": time, **numbers} for time in instants]

@@ -1,7 +1,9 @@
 """Whether two graphs are the same function of time and of positive parameters."""
 
 import contextlib
+import itertools
 import random
+from collections.abc import Iterator
 
 from flint import ctx, fmpq
 
@@ -9,10 +11,12 @@ from symrel.algebra import graph, identity
 from symrel.algebra.budget import QUICK, THOROUGH
 from symrel.algebra.closure import close
 from symrel.algebra.graph import INFINITY, Node, Op
+from symrel.algebra.jumps import breaks
 from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge
 from symrel.formula import balls
 from symrel.formula.evaluation import Evaluator
+from symrel.formula.points import decimal
 
 _POINTS = 12
 _BITS = 2000
@@ -40,15 +44,42 @@ def equal(left: Node, right: Node) -> bool:
         return False
     order = graph.walk([left - right])
     with ctx.workprec(_BITS):
-        gaps = [balls.evaluate(order, _random_point(left, right, seed, 1 + seed)) for seed in range(_POINTS)]
+        gaps = [balls.evaluate(order, point) for point in _points(left, right)]
         defined = [gap for gap in gaps if gap.is_finite()]
         return bool(defined) and all(gap.contains(0) for gap in defined)
 
 
+def _points(left: Node, right: Node) -> Iterator[dict[str, fmpq]]:
+    """Where a formula has pieces, they may begin at any size of the parameters, and at any time."""
+    pieced = any(graph.holds(side, "switch", "min", "max") for side in (left, right))
+    for seed in range(_POINTS):
+        yield from _in_each_piece(left, right, _random_point(left, right, seed, 1 + seed))
+    for seed in range(4 * _POINTS * pieced):
+        generator, point = random.Random(seed), _random_point(left, right, seed, 1)
+        scaled = {
+            name: value * fmpq(10) ** generator.randint(-9, 12) for name, value in sorted(point.items())
+        }
+        yield from _in_each_piece(left, right, scaled)
+
+
+def _in_each_piece(left: Node, right: Node, point: dict[str, fmpq]) -> Iterator[dict[str, fmpq]]:
+    yield point
+    times, found = set(), list[Node]()
+    with contextlib.suppress(NoClosedForm):
+        found = [*breaks(left), *breaks(right)]
+    for time in (time for time in found if not time.implicit):
+        value = balls.evaluate(graph.walk([time]), point)
+        if value.is_finite() and 0 < float(value) < 1e300:
+            times.add(decimal(float(value)))
+    ends = [fmpq(0), *sorted(times), 2 * max(times)] if times else []
+    yield from (point | {"t": low + (high - low) * fmpq(37, 101)} for low, high in itertools.pairwise(ends))
+
+
 def _equal_integrals(left: Node, right: Node) -> bool:
     """Numbers can refute, but never prove."""
-    for seed in range(3):
-        point = _random_point(left, right, seed, 2)
+    for point in (
+        p for seed in range(3) for p in _in_each_piece(left, right, _random_point(left, right, seed, 2))
+    ):
         with contextlib.suppress(NoClosedForm, TooLarge, ModelError, ZeroDivisionError):
             (x, dx), (y, dy) = (Evaluator(side).estimate(point) for side in (left, right))
             if abs(x - y) > 100 * (dx + dy) + 1e-9 * abs(x):

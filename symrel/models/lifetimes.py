@@ -201,11 +201,15 @@ def _check_distribution(cdf: sympy.Expr) -> None:
         if cdf.is_polynomial(t):
             raise ModelError(f"{quoted(cdf)} grows without bound. {advice}")
         return
-    last = 0.0
+    powers = (part for part in sympy.postorder_traversal(cdf) if isinstance(part, sympy.exp | sympy.Pow))
+    last, exponents = 0.0, [part.exp for part in powers if part.exp.has(t)]
     for time in (
         sympy.Rational(digit) * sympy.Rational(10) ** power for power in range(-9, 10) for digit in (1, 2, 5)
     ):
-        value = cdf.xreplace({t: sympy.Float(time, 30)}).evalf(30)
+        point = {t: sympy.Float(time, 30)}
+        if any(abs(exponent.xreplace(point).evalf(5)) > 1e12 for exponent in exponents):
+            continue  # as in Gompertz's exp(-exp(t)), whose very exponent would fill the memory
+        value = cdf.xreplace(point).evalf(30)
         if not (value.is_real and last - 1e-15 <= value <= 1 + 1e-15):
             raise ModelError(
                 f"{quoted(cdf)} is {value.evalf(6)} at t = {parameters.plain(time)}, after {last:.6g}. {advice}"

@@ -12,26 +12,27 @@ from symrel.models.markov import Markov
 from symrel.reference.inputs import NotApplicable
 
 # Besides the states of its own Markov model, which are text, an event has these.
-UP, DOWN, SPARED = 0, 1, 2
+UP, DOWN, SPARED, SPARED_DOWN = range(4)
 Branches = Sequence[tuple[Hashable, sympy.Expr]]
 
 
 class Automaton:
     def __init__(self, event: Event) -> None:
         life, certain = event.lifetime, sympy.S.One
-        self.clocks: dict[Hashable, list[tuple[Lifetime, Branches]]] = {DOWN: [], SPARED: []}
-        self.failed: set[Hashable] = {DOWN}
+        self.clocks: dict[Hashable, list[tuple[Lifetime, Branches]]] = {DOWN: [], SPARED: [], SPARED_DOWN: []}
+        self.failed: set[Hashable] = {DOWN, SPARED_DOWN}
         new: Branches = []
         if isinstance(life, Markov):
             self.clocks |= {state: [] for state in life.states}
             for source, targets, clock in life._moves:
                 self.clocks[source].append((clock, targets))
-            self.failed, new = {DOWN, *life.failed}, life._start
+            self.failed, new = {*self.failed, *life.failed}, life._start
         elif life is not None and life != Deterministic(0):
             self.clocks[UP], new = [(life, [(DOWN, certain)])], [(UP, certain)]
         if event.repair not in (None, 0):
             repair = as_lifetime(event.repair, "The repair rate")
             self.clocks |= {state: [(repair, new or [(SPARED, certain)])] for state in self.failed}
+            self.clocks[SPARED_DOWN] = [(repair, [(SPARED, certain)])]
         chance = certain if event.probability is None else event.probability
         self.start = [*((state, p * chance) for state, p in new or [(DOWN, certain)]), (SPARED, 1 - chance)]
 

@@ -10,7 +10,14 @@ import sympy
 from symrel.models.constraints import Fdep, Mutex, Seq
 from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote
 from symrel.models.tree import FaultTree
-from symrel.reference.automata import DOWN, SPARED, Phases
+from symrel.reference.automata import DOWN, SPARED, SPARED_DOWN, Phases
+
+
+class Due(NamedTuple):
+    dependency: int  # -1 for a failure at time 0 that waits for its turn
+    place: int  # in the dependency's list
+    dependent: int
+    phase: Any = None  # in which a failure at time 0 starts
 
 
 class State(NamedTuple):
@@ -20,7 +27,7 @@ class State(NamedTuple):
     down: frozenset[int] = frozenset()
     forced: frozenset[int] = frozenset()  # the dependents that are down for as long as their trigger is
     awake: frozenset[int] = frozenset()
-    due: frozenset[tuple[int, int, int]] = frozenset()  # dependency, place in its list, dependent
+    due: frozenset[Due] = frozenset()
 
 
 Outcomes = list[tuple[State, Any]]
@@ -87,14 +94,16 @@ class Semantics:
             detail: list[Any] = [0 if n in self.spares else (0,) * len(i) for n, i in enumerate(self.inputs)]
             for n, (phase, _) in zip(self.events, choice, strict=True):
                 detail[n] = phase
-            outcomes = self._step(State(tuple(detail)), failing=True)
+            awake = self._awake(frozenset(), detail)
+            outcomes = self._step(State(tuple(detail), awake=awake), failing=True)
             if outcomes is None:  # failures at time 0 that may be out of turn wait like dependents
                 held = {
                     n for n in restricted & self.events.keys() if detail[n].state in self.events[n].failed
                 }
+                due = frozenset(Due(-1, n, n, detail[n]) for n in held)
                 for n in held:
                     detail[n] = self.events[n].entered(SPARED)
-                blank = State(tuple(detail), due=frozenset((-1, n, n) for n in held))
+                blank = State(tuple(detail), awake=awake, due=due)
                 outcomes = self._step(blank, failing=True) or []
             chance = math.prod(p for _, p in choice)
             yield from ((state, chance * weight) for state, weight in self._settled(outcomes))
@@ -133,12 +142,15 @@ class Semantics:
             else:
                 stack += [(following, chance * weight) for following, weight in after]
 
-    def _struck(self, state: State, due: tuple[int, int, int]) -> State:
-        place, _, n = due
-        state = state._replace(due=state.due - {due})
-        if n in self.followers and place >= 0:
+    def _struck(self, state: State, due: Due) -> State:
+        n = due.dependent
+        if due.phase is not None:
+            return _with(state, n, due.phase)
+        if n in self.followers:
             return state._replace(forced=state.forced | {n})
-        return _with(state, n, self.events[n].entered(DOWN))
+        return _with(
+            state, n, self.events[n].entered(SPARED_DOWN if state.detail[n].state == SPARED else DOWN)
+        )
 
     def _step(self, state: State, failing: bool) -> Outcomes | None:
         """Brings the gates up to date with the events. None if that is a failure which a restriction forbids."""
@@ -148,7 +160,7 @@ class Semantics:
             flags = [member in down for member in members]
             new = [p for p, member in enumerate(members) if flags[p] and member not in state.down]
             if isinstance(part, Fdep) and 0 in new:
-                fired = {(place, order, member) for order, member in enumerate(members[1:])}
+                fired = {Due(place, order, member) for order, member in enumerate(members[1:])}
                 sides = (
                     (fired, self.number(part.probability)),
                     (set[Any](), self.number(1 - part.probability)),
@@ -164,8 +176,15 @@ class Semantics:
             ):
                 return None
         after = State(tuple(detail), frozenset(down), state.forced, self._awake(state.awake & down, detail))
-        done = state.forced | down - self.followers
-        return [(after._replace(due=frozenset(d for d in due if d[2] not in done)), p) for due, p in dues]
+        return [
+            (after._replace(due=frozenset(d for d in due if self._waits(d, after))), p) for due, p in dues
+        ]
+
+    def _waits(self, due: Due, state: State) -> bool:
+        n = due.dependent
+        if n in self.followers and due.phase is None:
+            return n not in state.forced and not state.down.isdisjoint(self.holders[n])
+        return state.detail[n].state not in self.events[n].failed
 
     def _gates(self, state: State) -> tuple[list[Any], set[int]]:
         detail = list(state.detail)

@@ -14,7 +14,7 @@ from symrel.errors import ModelError
 from symrel.formats.galileo_writer import write_galileo
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Fdep
-from symrel.models.elements import Spare
+from symrel.models.elements import PriorityGate, Spare
 from symrel.models.tree import FaultTree, as_tree
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times
 from symrel.reference.storm_process import WORKER, OutOfTime
@@ -83,7 +83,7 @@ class _Job:
             event.probability is not None for event in rewritten.events
         )
         self.extremes = ("min", "max") if chooses else ("min",)
-        self.observe_all = _has_hidden_effects(tree)
+        self.observe_all = _has_hidden_effects(tree) or _has_ordered_trigger(rewritten)
 
     def checked(self, queries: Sequence[str], seconds: float, modular: bool = False) -> tuple[float, ...]:
         if not queries:
@@ -114,4 +114,12 @@ def _has_hidden_effects(tree: FaultTree) -> bool:
             element in module and getattr(element, "dormancy", None) not in (None, 1)
             for element in post_order(triggers, lambda element: element.inputs)
         )
+    )
+
+
+def _has_ordered_trigger(tree: FaultTree) -> bool:
+    """Storm also drops the inputs of an order gate that only a dependency still needs."""
+    triggers = [part.trigger for part in tree.constraints if isinstance(part, Fdep)]
+    return any(
+        isinstance(part, PriorityGate) for part in post_order(triggers, lambda element: element.inputs)
     )

@@ -54,7 +54,7 @@ def of_markov(model: Markov) -> Process:
 
 
 def of_event(event: Event) -> Process:
-    """The last two states are for a failure by a dependency or at time 0, and for never failing."""
+    """The last three states: failed by a dependency or at time 0; never failing by itself; and that, but failed."""
     lifetime = event.lifetime
     if isinstance(lifetime, Markov):
         own = of_markov(lifetime)
@@ -65,14 +65,15 @@ def of_event(event: Event) -> Process:
             ["up"], [[Clock(lifetime, {1: ONE})] * (getattr(lifetime, "rate", 1) != 0)], {0: ONE}, []
         )
     down, immune = len(own.names), len(own.names) + 1
-    clocks, failed = [*map(list, own.clocks), [], []], [down, *own.failed]
+    clocks, failed = [*map(list, own.clocks), [], [], []], [down, immune + 1, *own.failed]
     for state in failed if event.repair not in (None, 0) else ():
-        clocks[state] = [Clock(as_lifetime(event.repair, "The repair rate"), own.start or {immune: ONE})]
+        new = own.start if own.start and state != immune + 1 else {immune: ONE}
+        clocks[state] = [Clock(as_lifetime(event.repair, "The repair rate"), new)]
     chance = ONE if event.probability is None else from_sympy(event.probability)
     start = summed(
         [*((state, p * chance) for state, p in (own.start or {down: ONE}).items()), (immune, 1 - chance)]
     )
-    return Process([*own.names, "down", "immune"], clocks, start, failed)
+    return Process([*own.names, "down", "immune", "immune, down"], clocks, start, failed)
 
 
 def generator(process: Process) -> tuple[Generator, list[int]]:

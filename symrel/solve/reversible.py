@@ -25,7 +25,9 @@ class _State(NamedTuple):
     ]  # of each unit: an event's state, the ranks of an order gate's inputs, the input in use
     down: frozenset[int]
     awake: frozenset[int]  # the heads of spare modules
-    due: tuple[tuple[int, int], ...]  # dependencies, each with a dependent
+    due: tuple[
+        tuple[int, int], ...
+    ]  # dependencies, each with a dependent; or ~state, with an event that starts there
 
 
 def _is_own_event(unit: Unit) -> bool:
@@ -39,7 +41,7 @@ def is_markovian(units: Sequence[Unit]) -> bool:
 
 
 def _automaton(unit: Unit) -> tuple[Generator, int]:
-    """An event's own chain, and the state that a dependency puts it in."""
+    """An event's own chain, and the state that a dependency puts it in. In the next state it is immune."""
     if not _is_own_event(unit):
         return Generator([{}, {}], {int(not unit.phases and bool(unit.chance)): ONE}, {1}), 1
     assert isinstance(unit.element, Event)
@@ -129,18 +131,14 @@ class Reversible:
             blank = _State(tuple(own), frozenset(), frozenset(), ())
             after = self._step(blank, None)
             if after is None:  # a failure at time 0 that is out of turn waits like a dependent
-                held = [
-                    n
+                held = tuple(
+                    (~own[n], n)
                     for n, (chain, _) in self._events.items()
                     if own[n] in chain.failed and self.units[n].restrictions
-                ]
-                for n in held:
-                    own[n] = next(
-                        state
-                        for state in reversed(range(self._events[n][1] + 2))
-                        if state < len(self._events[n][0].rates) and state not in self._events[n][0].failed
-                    )
-                after = self._step(blank._replace(own=tuple(own), due=tuple((-1, n) for n in held)), None)
+                )
+                for _, n in held:
+                    own[n] = self._events[n][1] + 1 if _is_own_event(self.units[n]) else 0
+                after = self._step(blank._replace(own=tuple(own), due=held), None)
             weight = graph.multiply(chance for _, chance in choice)
             yield from ((state, weight * chance) for state, chance in self._settled(after or []))
 
@@ -157,7 +155,7 @@ class Reversible:
     def _settled(self, outcomes: list[tuple[_State, Node]]) -> Iterator[tuple[_State, Node]]:
         while outcomes:
             state, chance = outcomes.pop()
-            changes = [(n, self._events[n][1]) for _, n in state.due]
+            changes = [(n, ~cause if cause < 0 else self._struck(state, n)) for cause, n in state.due]
             changes += [
                 (n, 0)
                 for n in sorted(state.down)
@@ -172,6 +170,11 @@ class Reversible:
                 yield state, chance
             else:
                 outcomes += [(following, chance * weight) for following, weight in after]
+
+    def _struck(self, state: _State, event: int) -> int:
+        down = self._events[event][1]
+        immune = state.own[event] == down + 1 and all(cause >= 0 or n != event for cause, n in state.due)
+        return down + 2 * (immune and self.units[event].recovers)
 
     def _step(self, state: _State, change: tuple[int, int] | None) -> list[tuple[_State, Node]] | None:
         """One event changes its state. None if a restriction forbids that."""
@@ -210,20 +213,15 @@ class Reversible:
             ):
                 return None
         after = _State(tuple(own), frozenset(down), self._awake(own, state.awake & down), ())
-        return [
-            (
-                after._replace(
-                    due=tuple(
-                        sorted(
-                            dict.fromkeys(pair for pair in due if pair[1] not in down),
-                            key=lambda pair: pair[0],
-                        )
-                    )
-                ),
-                chance,
-            )
-            for due, chance in dues
-        ]
+        return [(after._replace(due=self._still_due(due, down)), chance) for due, chance in dues]
+
+    def _still_due(self, due: Sequence[tuple[int, int]], down: set[int]) -> tuple[tuple[int, int], ...]:
+        pending = (
+            (cause, n)
+            for cause, n in dict.fromkeys(due)
+            if n not in down and not (self.units[n].follows and down.isdisjoint(self._holders[n]))
+        )
+        return tuple(sorted(pending, key=lambda pair: max(pair[0], -1)))
 
     def _is_down(self, gate: int, own: list[Any], ranks: Any, down: set[int]) -> bool:
         unit, flags = self.units[gate], [child in down for child in self._inputs[gate]]

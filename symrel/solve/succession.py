@@ -27,6 +27,8 @@ def succession(module: Module) -> list[tuple[Unit, Node]] | None:
     found = []
     for part in parts:
         units = [unit for unit in below([part], {waited_for, *module.leaves}) if unit is not waited_for]
+        if any(waited_for in (*unit.inputs, *unit.causes) for unit in units):
+            return None  # the gate triggers one of its own parts
         ageing = [
             unit
             for unit in units

@@ -111,8 +111,8 @@ class Solution:
         if not np.isfinite(excess) or len(self._errors) >= MAX_PANELS or self._work > MAX_WORK:
             raise OutOfReach
         # Just after a singular point, a very narrow panel may be rough: it weighs nothing in an integral.
-        if start and excess > 1 and excess * width > 1e-4 * start and width > 1e-11 * start:
-            self._width = width / (2 if excess < 1e3 else 6)
+        if start and excess > 1 and excess * width > 1e-4 * start and width > 1e-10 * start:
+            self._width = max(width / (2 if excess < 1e3 else 6), 9e-11 * start)  # or its points would merge
             return
         self._edges = np.append(self._edges, stop)
         self._coefficients = np.concatenate([self._coefficients, coefficients[None]])
