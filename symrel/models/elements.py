@@ -9,8 +9,8 @@ import sympy
 
 from symrel import parameters
 from symrel.errors import ModelError, quoted, warn
-from symrel.models import notation
-from symrel.models.base import Model
+from symrel.models import display, notation
+from symrel.models.base import Model, post_order
 from symrel.models.lifetimes import Distribution, Exponential, Lifetime, as_lifetime
 from symrel.models.markov import one_line
 from symrel.parameters import Parameter
@@ -158,6 +158,10 @@ class Gate(Element):
         name = None if name is None else checked_name(name, "A gate")
         owner = type(self).__name__ + ("" if name is None else f" {quoted(name)}")
         self._freeze(name=name, inputs=checked_inputs(inputs, owner), **options)
+
+    def _repr_svg_(self) -> str | None:
+        parts: list[Element] = post_order([self], lambda part: part.inputs)
+        return display.svg(self) if sum(len(part.inputs) for part in parts) <= display.MAX_INPUTS else None
 
 
 class And(Gate):

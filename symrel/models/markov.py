@@ -13,7 +13,7 @@ import sympy
 
 from symrel import parameters
 from symrel.errors import ModelError, TooLarge, listing, quoted, suggestion, warn
-from symrel.models import notation
+from symrel.models import display, notation
 from symrel.models.lifetimes import (
     Deterministic,
     Distribution,
@@ -237,6 +237,10 @@ class Markov(Lifetime):
 
     def __repr__(self) -> str:
         return notation.capped(str(self))
+
+    def _repr_svg_(self) -> str | None:
+        size = len(self._start) + sum(len(targets) for _, targets, _ in self._moves)
+        return display.svg(self) if size - 1 <= display.MAX_TRANSITIONS else None
 
 
 def one_line(lifetime: Lifetime) -> str:

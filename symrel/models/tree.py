@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 
 from symrel.errors import ModelError, TooLarge, quoted
-from symrel.models import notation
+from symrel.models import display, notation
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Constraint, Fdep
 from symrel.models.elements import Element, Event, check_names
@@ -100,6 +100,10 @@ class FaultTree(Model):
 
     def __repr__(self) -> str:
         return notation.capped(str(self))
+
+    def _repr_svg_(self) -> str | None:
+        size = sum(len(part.inputs) for part in (*self._elements, *self.constraints))
+        return display.svg(self) if size <= display.MAX_INPUTS else None
 
 
 def as_tree(model: object) -> FaultTree:

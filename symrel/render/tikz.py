@@ -1,0 +1,48 @@
+"""Diagrams as TikZ that fits a column."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from symrel.errors import ModelError, quoted
+from symrel.models.markov import Markov
+from symrel.models.tree import FaultTree, as_tree
+from symrel.render.diagram_graphs import Graph, graph_pictures
+from symrel.render.diagram_labels import Names
+from symrel.render.diagram_markov import markov_graph
+from symrel.render.diagram_picture import Picture, as_tikz, rows
+from symrel.render.diagram_trees import tree_pictures
+
+HEIGHT = 500.0  # leaves room for a heading or a caption on a page of the article class
+SHRINK = 0.8  # takes the smallest font, of 7.5 pt, to 6 pt
+HEADER = r"% Needs \usepackage{tikz,amsmath,amssymb} and no TikZ library."
+
+
+def drawable(model: object, names: Names) -> FaultTree | Graph:
+    """The one place that knows how each kind of model is drawn."""
+    if isinstance(model, Graph):
+        return model
+    return markov_graph(model, names) if isinstance(model, Markov) else as_tree(model)
+
+
+def _tree_parts(tree: FaultTree, names: Names, width: float) -> list[Picture]:
+    """Shrinks only if that saves a split."""
+    options = [tree_pictures(tree, names, width / scale, HEIGHT / scale) for scale in (1, 0.9, SHRINK)]
+    return min(options, key=len)
+
+
+def tikz(model: object, width: float, names: Mapping[Any, str] | None = None) -> str:
+    """Centred paragraphs of one `tikzpicture` each, at most `width` points wide and `HEIGHT` points high.
+
+    `names` gives new names to events, gates, states and symbols.
+    """
+    if not width >= 100:
+        raise ModelError(f"A diagram needs a width of at least 100 pt, not {quoted(width)}.")
+    renamed = {str(getattr(old, "name", old)): str(new) for old, new in (names or {}).items()}
+    room, subject = width - 1, drawable(model, renamed)
+    if isinstance(subject, Graph):
+        parts = graph_pictures(subject, room, HEIGHT, SHRINK)
+    else:
+        parts = _tree_parts(subject, renamed, room)
+    scale = min(1, *(min(room / part.width, HEIGHT / part.height) for part in parts))
+    pictures = "\\par\\medskip\n".join(as_tikz(row, scale) for row in rows(parts, room / scale))
+    return f"{HEADER}\n\\par{{\\centering\n{pictures}\\par}}"
