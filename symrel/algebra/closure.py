@@ -71,7 +71,7 @@ class _Closure:
 
     def close(self, root: Node) -> Node:
         general = _general_parts(root)
-        linear = {node for node in _linear_parts(root) if node not in general or node.op is Op.STATE}
+        linear = {node for node in linear_parts(root) if node not in general or node.op is Op.STATE}
         done = self._closed
 
         def parts(node: Node) -> Sequence[Node]:
@@ -265,7 +265,7 @@ def _longest_cycle(root: Node) -> int:
     return sum(sizes)
 
 
-def _linear_parts(root: Node) -> set[Node]:
+def linear_parts(root: Node) -> set[Node]:
     """The lags and states, and the sums of them times single terms: multiplying these out loses no structure."""
     linear: set[Node] = set()
     for node in graph.walk(

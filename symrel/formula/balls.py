@@ -16,14 +16,22 @@ def evaluate(
     order: Sequence[Node], inputs: Mapping[str, Any], known: Mapping[Node, Any] | None = None
 ) -> Any:
     """The last of the nodes at the present precision. Inputs are rationals or balls; integrals must be `known`."""
-    done: dict[Node, Any] = {}
+    return all_values(order, inputs, known)[order[-1]]
+
+
+def all_values(
+    order: Sequence[Node], inputs: Mapping[str, Any], known: Mapping[Node, Any] | None
+) -> dict[Node, Any]:
+    done: dict[Node, Any] = dict(known or {})
     balls = {name: value if isinstance(value, arb | acb) else arb(value) for name, value in inputs.items()}
     for node in order:
+        if known and node in known:
+            continue
         op = node.op
         if op is Op.PRODUCT:
             value = 1
-            for arg, power in zip(node.args, node.data, strict=True):
-                value *= done[arg] if power == 1 else _power(done[arg], power)
+            for arg, exponent in zip(node.args, node.data, strict=True):
+                value *= done[arg] if exponent == 1 else power(done[arg], exponent)
         elif op is Op.SUM:
             value, weights = node.data
             for arg, weight in zip(node.args, weights, strict=True):
@@ -34,23 +42,21 @@ def evaluate(
             value = balls[node.data]
         elif op is Op.NUMBER:
             value = arb(node.data)
-        elif known and node in known:
-            value = known[node]
         else:
             value = FUNCTIONS[node.data].balls(*[done[arg] for arg in node.args])
         done[node] = value
-    return done[order[-1]]
+    return done
 
 
-def _power(base: Any, power: int) -> Any:
+def power(base: Any, exponent: int) -> Any:
     """By squaring, as Arb's own power is undefined on a ball that holds zero."""
-    result, remaining = 1, abs(power)
+    result, remaining = 1, abs(exponent)
     while remaining:
         if remaining & 1:
             result = base * result
         remaining >>= 1
         base = base * base if remaining else base
-    return result if power > 0 else 1 / result
+    return result if exponent > 0 else 1 / result
 
 
 def refine(

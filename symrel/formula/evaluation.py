@@ -99,6 +99,11 @@ class Evaluator:
                 ) from None
             return value
 
+    def is_closed_at(self, values: Mapping[str, fmpq]) -> bool:
+        """Whether a value can be had without numerical integration."""
+        fixed = {name: value for name, value in values.items() if name != "t"}
+        return (self._program or self._specialised(fixed)._program) is not None
+
     def estimate(self, values: Mapping[str, fmpq]) -> tuple[float, float]:
         """One value, with an estimate of its absolute error."""
         if self.root.symbolic:
