@@ -1,0 +1,124 @@
+"""`plot`, with one registered case for each kind of thing that it draws."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+from symrel.analysis.importance import Importance
+from symrel.analysis.measures import unreliability
+from symrel.analysis.sensitivity import Sensitivities
+from symrel.analysis.states import Formulas
+from symrel.analysis.verification import Verification
+from symrel.errors import ModelError, quoted
+from symrel.formula.formula import Formula
+from symrel.formula.labels import Label
+from symrel.models.base import Model
+from symrel.reference.simulation import Simulation
+from symrel.render import plot_labels
+from symrel.render.plot_bars import draw_importance, draw_tornado
+from symrel.render.plot_curves import draw_curves, scale_axes
+from symrel.render.plot_points import draw_marks, marks_of
+from symrel.render.plot_request import Request, add_legend
+
+_OPTIONS = ("times", "values", "over", "points")
+
+
+def plot(
+    thing: Any,
+    times: Any = None,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    over: Mapping[Any, Any] | None = None,
+    points: Any = None,
+    log: bool | str | None = None,
+    ax: Any = None,
+) -> Any:
+    """Draws formulas, models or a result, and returns the Matplotlib axes.
+
+    `thing` is a formula, a model (its unreliability), a list or a `{label: ...}` dict of those, or a result of
+    `state_probabilities`, `sensitivities`, `importance`, `verify` or `simulate`. `times` is an end, a tuple
+    `(start, end)` or an array; by default the plot shows the whole rise. A list among the `values` gives one
+    curve for each. `over={name: (low, high) or array}` sweeps a parameter, at the time `times`. `points` are
+    drawn on top: `{t: value}`, `(xs, ys)`, `{label: either}`, or a result of `verify` or `simulate`. `log` is
+    "x", "y", "xy" (or True) or False; by default a range of two decades or more gets a log axis.
+
+    >>> import symrel as sr
+    >>> axes = sr.plot(sr.parse("A.B"), 1000, {"lambda_A": [0.001, 0.002], "lambda_B": 0.003})
+    >>> len(axes.lines), axes.get_ylabel()
+    (2, 'Unreliability ${F}({t})$')
+    """
+    return _draw(thing, Request(times, values, over, points, log, ax))
+
+
+@functools.singledispatch
+def _draw(thing: object, request: Request) -> Any:
+    return draw_curves([(None, _formula(thing))], request)
+
+
+@_draw.register(list)
+@_draw.register(tuple)
+def _several(things: Any, request: Request) -> Any:
+    return draw_curves([(_model_name(thing), _formula(thing)) for thing in things], request)
+
+
+@_draw.register(Mapping)
+def _labelled(things: Mapping[Any, Any], request: Request) -> Any:
+    return draw_curves([(plot_labels.text(key), _formula(thing)) for key, thing in things.items()], request)
+
+
+@_draw.register
+def _states(formulas: Formulas, request: Request) -> Any:
+    named = [
+        (plot_labels.text(" → ".join(key) if isinstance(key, tuple) else key), formula)
+        for key, formula in formulas.items()
+    ]
+    if formulas._zero is None:
+        return draw_curves(named, request, "State probability")
+    return draw_curves(named, request, f"Kernel {plot_labels.quantity(formulas._zero._context.label)}")
+
+
+@_draw.register
+def _tornado(table: Sensitivities, request: Request) -> Any:
+    request.refuse("A table of sensitivities", *_OPTIONS)
+    return draw_tornado(table, table._formula, table._point, request)
+
+
+@_draw.register
+def _importance(table: Importance, request: Request) -> Any:
+    request.refuse("A table of importance", *_OPTIONS)
+    return draw_importance(table, request)
+
+
+@_draw.register(Verification)
+@_draw.register(Simulation)
+def _reference(result: Any, request: Request) -> Any:
+    request.refuse("A result of verify or simulate", *_OPTIONS)
+    only_outages = isinstance(result, Verification) and "F" not in result.column("measure")
+    label = Label("U" if only_outages else "F", "t")
+    marks = marks_of(result, label)
+    axes = request.axes()
+    draw_marks(axes, marks)
+    axes.set(xlabel="Time $t$", ylabel=plot_labels.axis_title(label))
+    scale_axes(axes, request.is_log("x"), request.is_log("y"))
+    add_legend(axes)
+    return axes
+
+
+def _formula(thing: object) -> Formula:
+    if isinstance(thing, Formula):
+        return thing
+    if isinstance(thing, Model):
+        return unreliability(thing)
+    if isinstance(thing, str):
+        raise ModelError(f"{quoted(thing)} is not a model. Read text with parse, and a file with load.")
+    raise ModelError(
+        f"plot cannot draw this {type(thing).__name__}. Give a formula or a model, a list or dict of those, or "
+        "one result of state_probabilities, sensitivities, importance, verify or simulate."
+    )
+
+
+def _model_name(thing: object) -> str | None:
+    if not isinstance(thing, Model):
+        return None
+    name = getattr(getattr(thing, "top", thing), "name", None) or str(thing)
+    return plot_labels.text(name) if len(name) <= 40 else None
