@@ -1,11 +1,11 @@
 """Shows how a model is solved."""
 
-import html
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from symrel.algebra.graph import ONE
 from symrel.errors import NoClosedForm, TooLarge
+from symrel.formula import notebook
 from symrel.models import notation
 from symrel.models.base import Model
 from symrel.models.tree import as_tree
@@ -66,7 +66,8 @@ class Explanation:
         return self._text(_SHOWN)
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(repr(self))}</pre>"
+        head, *rows = self._rows(_SHOWN)
+        return notebook.table(head, rows[:_SHOWN], len(self.modules))
 
 
 def explain(model: Model) -> Explanation:

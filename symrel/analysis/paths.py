@@ -15,6 +15,7 @@ from symrel.algebra.graph import ZERO, Node
 from symrel.algebra.substitution import substitute
 from symrel.analysis.context import formula_of
 from symrel.errors import TooLarge
+from symrel.formula import notebook
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
@@ -60,6 +61,9 @@ class Path:
     def __repr__(self) -> str:
         return " -> ".join(self.steps) or "(failed at time 0)"
 
+    def _repr_html_(self) -> str:
+        return notebook.preformatted(" → ".join(self.steps) or repr(self))
+
 
 class Paths:
     """All paths, found as they are asked for. It iterates, indexes and slices like a list."""
@@ -100,6 +104,12 @@ class Paths:
             "\n".join([*map(repr, first[:SHOWN]), *["..."] * (len(first) > SHOWN)])
             or "No path leads to failure"
         )
+
+    def _repr_html_(self) -> str:
+        first = self[: SHOWN + 1]
+        rows = [(str(n), " → ".join(path.steps) or repr(path)) for n, path in enumerate(first[:SHOWN])]
+        note = "... and more" if len(first) > SHOWN else "" if first else repr(self)
+        return notebook.table(("", "Path"), rows, note=note)
 
 
 def paths(model: Model) -> Paths:

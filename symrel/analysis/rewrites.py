@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple, overload
 
 from symrel.analysis.temporal import Logic, TreeOrText, is_pandora, logic_of
 from symrel.errors import ModelError, listing, quoted
+from symrel.formula import notebook
 from symrel.models.tree import FaultTree, as_tree
 from symrel.pandora import matching, rewriting, terms
 from symrel.pandora.catalogue import Law, Laws
@@ -44,7 +45,12 @@ class Derivation:
         return self._text(None)
 
     def __repr__(self) -> str:
-        return self._text(_SHOWN)
+        return notebook.cut(self._text(_SHOWN))
+
+    def _repr_html_(self) -> str:
+        rows = [("", self._logic.term.text(), "")]
+        rows += [("⇔", whole().text(), law) for law, whole in self._steps[:_SHOWN]]
+        return notebook.table(("", "Expression", "Law"), rows, len(self._steps) + 1)
 
 
 def _plain_logic(model: TreeOrText) -> Logic:

@@ -8,6 +8,7 @@ import sympy
 from symrel.algebra.graph import ZERO, S
 from symrel.analysis.context import formula_of
 from symrel.errors import ModelError, quoted, suggestion
+from symrel.formula import latex_printing, notebook
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.markov import Markov, state_name
@@ -47,19 +48,30 @@ class Formulas(Mapping[Any, Formula]):
             return sympy.ImmutableMatrix([[self[i, j].expr for j in self._states] for i in self._states])
         return sympy.ImmutableMatrix([[formula.expr for formula in self.values()]])
 
-    def latex(self) -> str:
-        return "\n".join(formula.latex() for formula in self.values())
+    def latex(
+        self, *, columns: int = 2, names: Mapping[Any, str] | None = None, label: str | None = None
+    ) -> str:
+        """As `symrel.latex` gives it."""
+        import symrel
+
+        return symrel.latex(self, columns=columns, names=names, label=label)
 
     def __str__(self) -> str:
         return "\n".join(map(str, self.values()))
 
     def __repr__(self) -> str:
         rest = [f"... and {len(self) - _SHOWN:,} more"] * (len(self) > _SHOWN)
-        return "\n".join([*map(repr, list(self.values())[:_SHOWN]), *rest])
+        return notebook.cut("\n".join([*map(repr, list(self.values())[:_SHOWN]), *rest]))
 
     def _repr_latex_(self) -> str | None:
-        shown = [formula._repr_latex_() for formula in self.values()] if len(self) <= _SHOWN else [None]
-        return None if None in shown else "\n\n".join(map(str, shown))
+        first = list(self.values())[:_SHOWN]
+        lines = max(8, 120 // max(len(first), 1))
+        shown = [latex_printing.for_notebook(formula._shown, formula._context.label, lines) for formula in first]
+        shown += [f"$\\text{{and {len(self) - _SHOWN:,} more}}$"] * (len(self) > _SHOWN)
+        if None in shown or not shown:
+            return None
+        rows = " \\\\ ".join(str(part)[1:-1] for part in shown)
+        return f"$\\begin{{array}}{{l}}{rows}\\end{{array}}$"
 
 
 def state_probabilities(model: Markov) -> Formulas:
@@ -74,7 +86,7 @@ def state_probabilities(model: Markov) -> Formulas:
     return Formulas(
         model.states,
         {
-            name: formula_of(tree, Label(f"P_{name}", "t"), p)
+            name: formula_of(tree, Label(f"P_{name}", "t", indices=(name,)), p)
             for name, p in zip(model.states, found, strict=True)
         },
     )
@@ -92,7 +104,7 @@ def kernel(model: Markov, *, transform: bool = False) -> Formulas:
     formulas = {
         (names[i], names[j]): formula_of(
             tree,
-            Label(f"{stem}_{names[i]}_{names[j]}", variable),
+            Label(f"{stem}_{names[i]}_{names[j]}", variable, indices=(names[i], names[j])),
             way.transform(S) if transform else way.cumulative(),
         )
         for i, row in enumerate(processes.kernel(processes.of_markov(model)).exits)

@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 from symrel import parameters
 from symrel.errors import ModelError
 from symrel.formats.text import read_text
+from symrel.formula import notebook
 from symrel.models import notation
 from symrel.models.base import Model
 from symrel.models.elements import Event, Spare
@@ -145,7 +146,11 @@ class CutSequences(tuple[FaultTree, ...]):
 
     def __repr__(self) -> str:
         rest = [f"... and {len(self) - 100:,} more"] * (len(self) > 100)
-        return "\n".join([*map(repr, self[:100]), *rest]) or "No cut sequences"
+        return notebook.cut("\n".join([*map(repr, self[:100]), *rest])) or "No cut sequences"
+
+    def _repr_html_(self) -> str:
+        rows = [(str(n), str(cut)) for n, cut in enumerate(self[:100])]
+        return notebook.table(("", "Cut sequence"), rows, len(self), "" if self else repr(self))
 
 
 def cut_sequences(

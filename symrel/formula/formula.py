@@ -25,9 +25,10 @@ from symrel.algebra.graph import INFINITY, TIME, Node, Op
 from symrel.algebra.series import leading_term
 from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
-from symrel.formula import arguments, balls, equality, points, printing
+from symrel.formula import arguments, balls, equality, latex_page, latex_printing, notebook, points, printing
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.labels import Label
+from symrel.formula.latex_names import checked_names
 from symrel.formula.points import Condition
 from symrel.parameters import Parameter
 
@@ -225,15 +226,27 @@ class Formula:
         with _where_defined():
             return equality.equal(self._root, node)
 
-    def latex(self) -> str:
-        """A display environment for amsmath, with lines that fit one column of a two-column page."""
-        return printing.latex(self._shown, self._context.label)
+    def latex(
+        self, *, columns: int = 2, names: Mapping[Any, str] | None = None, label: str | None = None
+    ) -> str:
+        """A display environment for amsmath, with lines that fit a page of one or two `columns`.
+
+        `names` renames symbols, events or the left-hand side. With a `label`, the equation has a number.
+        """
+        width, key = latex_page.column_width(columns), latex_page.checked_label(label)
+        renames = checked_names(names, self._renamable)
+        return latex_printing.latex(self._shown, self._context.label, width, renames, key)
+
+    @property
+    def _renamable(self) -> set[str]:
+        label = self._context.label
+        return {*self._context.names, label.name, *label.indices, *label.name[:1] * bool(label.indices)}
 
     def __str__(self) -> str:
         return printing.text(self._shown, self._context.label)
 
     def __repr__(self) -> str:
-        return self._text(printing.BRIEF_LINES, "print shows all")
+        return notebook.cut(self._text(printing.BRIEF_LINES, "print shows all"))
 
     def _text(self, lines: int, advice: str) -> str:
         return printing.text(self._shown, self._context.label, lines, advice)
@@ -248,7 +261,7 @@ class Formula:
         return text if text and len(text) <= 80 * lines else None
 
     def _repr_latex_(self) -> str | None:
-        return printing.notebook(self._shown, self._context.label)
+        return latex_printing.for_notebook(self._shown, self._context.label)
 
     def _sympy_(self) -> sympy.Expr:
         return self.expr

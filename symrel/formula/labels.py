@@ -9,6 +9,7 @@ class Label:
     argument: str = ""  # t, s, ∞, a short value, or nothing
     derivatives: tuple[str, ...] = ()
     relation: str = "="
+    indices: tuple[str, ...] = ()  # states, which LaTeX puts under the first letter of the name
 
     def derivative(self, name: str) -> "Label":
         return replace(self, derivatives=(*self.derivatives, name))

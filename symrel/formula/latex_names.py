@@ -1,105 +1,144 @@
 """Names as LaTeX mathematics. Whatever a name holds comes out as text, and compiles with amsmath alone."""
 
+import itertools
 import re
-import unicodedata
+from collections.abc import Iterable, Mapping
 
+from symrel.errors import ModelError, listing, quoted, suggestion
+from symrel.formula.latex_letters import GREEK, character, code_point, greek, text_width, web_character
 from symrel.formula.layout import Box, join
+from symrel.parameters import natural_key
 
-SCRIPT = 0.8  # the width of a subscript against the same text at full size
-
-_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"  # noqa: E501
-_GREEK = {
-    *_LOWER.split(),
-    "Gamma",
-    "Delta",
-    "Theta",
-    "Lambda",
-    "Xi",
-    "Pi",
-    "Sigma",
-    "Upsilon",
-    "Phi",
-    "Psi",
-    "Omega",
-}
-_ACCENTS = dict(
-    zip(
-        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327\u0323",
-        "`'^~=u.\"rHvcd",
-        strict=True,
-    )
-)
-_SPECIAL = {
-    **{char: f"\\{char}" for char in "#$%&_{} "},
-    **{char: f"${char}$" for char in "<>|"},
-    "\\": r"$\backslash$",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    '"': "{'}{'}",
-    "`": "{`}",
-    "-": "{-}",
-    "°": r"$^\circ$",
-    **{
-        char: f"\\{name}{{}}"
-        for char, name in zip(
-            "ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True
-        )
-    },
-}
+SCRIPT = 0.82  # the width of a subscript against the same text at full size
+_LONGEST_WORD = 24
+_MAY_BREAK = r"\hfil\penalty200\hfilneg{}"  # leaves the line short, in justified text too
 
 
-def _greek(char: str) -> str | None:
-    found = re.fullmatch(
-        r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(unicodedata.normalize("NFKC", char)[0], "")
-    )
-    if found is None:
-        return None
-    name = found[2].replace("LAMDA", "LAMBDA").lower()
-    name = name.capitalize() if found[1] == "CAPITAL" else name
-    return name if name in _GREEK else None
+def paragraph(text: str) -> str:
+    """Any text as running LaTeX text, in which even a long word can break."""
+    words = []
+    for word in text.split():
+        letters = [character(char) for char in word]
+        long = sum(letter.width for letter in letters) > 5 * _LONGEST_WORD
+        size = (8 if word.isascii() else 2) if long else len(word)
+        runs = (join(letters[start : start + size]).text for start in range(0, len(word), size))
+        words.append(_MAY_BREAK * long + _MAY_BREAK.join(runs))
+    return " ".join(words).replace("{-}", "-{}").replace("'{}'", "''")
 
 
-def _width(text: str) -> float:
-    return sum(10.0 if c in "MWmw%@" else 7.6 if c.isupper() or c in "#&+=<>" else 5.2 for c in text)
-
-
-def _character(char: str) -> Box:
-    base, *accents = list(unicodedata.normalize("NFD", char))
-    if char in _SPECIAL:
-        return Box(_SPECIAL[char], 7.8)
-    if greek := _greek(char):
-        return Box(f"$\\{greek}$", 7)
-    if base.isascii() and base.isprintable() and all(accent in _ACCENTS for accent in accents):
-        text = _SPECIAL.get(base, base)
-        for accent in accents:
-            text = f"\\{_ACCENTS[accent]}{{{text}}}"
-        return Box(text, _width(base))
-    code = f"[U+{ord(char):04X}]"  # the standard fonts have no such letter
-    return Box(code, _width(code))
-
-
-def upright(name: str) -> Box:
+def upright(name: str, web: bool = False) -> Box:
     """A name as upright text, for use in mathematics."""
     if re.fullmatch(r"[0-9]+", name):
-        return Box(name, _width(name))
+        return Box(name, text_width(name))
     if re.fullmatch(r"[A-Za-z0-9]+", name):
-        return Box(f"\\mathrm{{{name}}}", _width(name))
-    text = join(map(_character, name))
-    return Box(f"\\textrm{{{text.text}}}", text.width)
+        return Box(f"\\mathrm{{{name}}}", text_width(name) + 0.3)
+    text = join(map(web_character if web else character, name))
+    return Box(f"\\{'mathrm' if web else 'textrm'}{{{text.text}}}", text.width)
 
 
-def symbol(name: str) -> Box:
+def _letter(name: str) -> Box | None:
+    if found := name if name in GREEK else greek(name) if len(name) == 1 else None:
+        return Box(f"\\{found}", 7.8 if found[0].isupper() else 6.2)
+    return Box(name, text_width(name) + 1 + name.isupper()) if re.fullmatch(r"[A-Za-z]", name) else None
+
+
+def subscripted(base: Box, below: Box) -> Box:
+    return Box(f"{base.text}_{{{below.text}}}", base.width + SCRIPT * below.width + 0.5)
+
+
+def symbol(name: str, web: bool = False) -> Box:
     """`lambda_pump` is a Greek letter with an upright subscript, and `x1` is x₁."""
     parts = re.fullmatch(r"([^_]+)_(.+)", name, re.DOTALL) or re.fullmatch(r"([^\W\d]+)([0-9]+)", name)
     head, tail = parts.groups() if parts else (name, "")
-    greek = head if head in _GREEK else _greek(head) if len(head) == 1 else None
-    if greek:
-        box = Box(f"\\{greek}" if tail else f"{{\\{greek}}}", 7 if greek[0].isupper() else 6.2)
-    elif re.fullmatch(r"[A-Za-z]", head):
-        box = Box(head, _width(head))
-    else:
-        return upright(name)
-    if not tail:
+    box = _letter(head)
+    if box is None:
+        return upright(name, web)
+    if tail:
+        return subscripted(box, upright(tail, web))
+    return box if len(box.text) == 1 else Box(f"{{{box.text}}}", box.width)
+
+
+def _look(box: Box) -> str:
+    return re.sub(r"[{}$]", "", box.text.replace(r"\textrm", r"\mathrm"))
+
+
+def checked_names(names: object, known: Iterable[str]) -> dict[str, str]:
+    """The user's renaming. A key is a known name, or its subscript."""
+    if names is None:
+        return {}
+    if not isinstance(names, Mapping):
+        raise ModelError(f"names maps old names to new ones, as in {{'lambda_A': 'a'}}, not {quoted(names)}.")
+    known = set(known)
+    choices = known | {name.partition("_")[2] for name in known} - {""}
+    renames = {}
+    for key, value in names.items():
+        old, new = (getattr(part, "name", part) for part in (key, value))
+        old = str(old)
+        if old not in choices:
+            there = f" The names are {listing(sorted(known, key=natural_key), 12)}." * bool(known)
+            raise ModelError(f"There is no {quoted(old)} to rename.{suggestion(old, choices) or there}")
+        if not isinstance(new, str) or not new.strip():
+            raise ModelError(f"The new name of {quoted(old)} must be some text, not {new!r:.60}.")
+        renames[old] = new
+    return renames
+
+
+def renamed(name: str, renames: Mapping[str, str]) -> str:
+    """The new name of an event also shows in the subscripts of its parameters."""
+    head, _, tail = name.partition("_")
+    if name not in renames and tail in renames and _letter(head):
+        return f"{head}_{renames[tail]}"
+    return renames.get(name, name)
+
+
+class Naming:
+    """Gives each name a look of its own. One that is wider than `widest` gets a number, and a legend."""
+
+    def __init__(
+        self, names: Iterable[str], renames: Mapping[str, str], widest: float, web: bool = False
+    ) -> None:
+        self.renames, self.web, self._widest = renames, web, widest
+        self._owners: dict[str, str] = {}
+        self._boxes: dict[str, Box] = {}
+        self._legend: dict[str, str] = {}
+        for name in sorted(set(names), key=lambda name: (not name.isascii(), natural_key(name), name)):
+            self._boxes[name] = self.reserve(name, renamed(name, renames))
+
+    def reserve(self, name: str, shown: str, box: Box | None = None) -> Box:
+        box, words = box or symbol(shown, self.web), paragraph(shown)
+        if (other := self._owners.get(_look(box))) is not None:
+            if shown != name or renamed(other, self.renames) != other:
+                raise ModelError(
+                    f"{quoted(other)} and {quoted(name)} would look alike, as {quoted(shown)}. "
+                    "Give them different names."
+                )
+            box = upright(shown, self.web)
+            if _look(box) in self._owners:
+                exact = join(character(char) if char.isascii() else code_point(char) for char in shown)
+                box = Box(f"\\textrm{{{exact.text}}}", exact.width)
+            if not shown.isascii():
+                words = paragraph("".join(c if c.isascii() else f"[U+{ord(c):04X}]" for c in shown))
+        if box.width > self._widest or _look(box) in self._owners:
+            base = _letter(shown.partition("_")[0]) or Box("x", 5.7)
+            numbers = (f"[{number}]" for number in itertools.count(len(self._legend) + 1))
+            boxes = (subscripted(base, Box(number, text_width(number))) for number in numbers)
+            self._owners[_look(box)] = name
+            box = next(box for box in boxes if _look(box) not in self._owners)
+            self._legend[box.text] = upright(shown, True).text if self.web else words
+        self._owners[_look(box)] = name
         return box
-    below = upright(tail)
-    return Box(f"{box.text}_{{{below.text}}}", box.width + SCRIPT * below.width + 0.5)
+
+    def __call__(self, name: str) -> Box:
+        return self._boxes.get(name) or symbol(name, self.web)
+
+    def is_taken(self, name: str) -> bool:
+        return _look(symbol(name, self.web)) in self._owners
+
+    def legend(self, body: str) -> list[tuple[str, str]]:
+        """The numbered names that the body uses, each with its full name as text."""
+        return [(short, words) for short, words in self._legend.items() if short in body]
+
+    def explained(self, body: str) -> str:
+        """The body, and after it a sentence on the numbered names."""
+        parts = [f"${short}$~stands for {words}" for short, words in self.legend(body)]
+        return body + "\n{\\raggedright\\noindent Here " + ";\n".join(parts) + ".\\par}" if parts else body

@@ -3,6 +3,7 @@
 A `Style` supplies the marks and their widths, so plain text and LaTeX share all of this.
 """
 
+import itertools
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Protocol
@@ -36,7 +37,9 @@ class Style(Protocol):
     negative: Box
     times: Box  # between factors
     breaks_numbers: bool
+    turns_differences: bool  # to spare a leading minus sign
 
+    def is_taken(self, name: str) -> bool: ...
     def digits(self, text: str) -> Box: ...
     def onward(self, factor: Box) -> "Piece": ...  # a later factor of a product that is broken over lines
     def symbol(self, name: str) -> Box: ...
@@ -198,7 +201,7 @@ class Layout:
         while True:
             self._counts[stem] += 1
             name = f"{stem}_{self._counts[stem]}"
-            if not {name, name.replace("_", "")} & self._taken:
+            if not {name, name.replace("_", "")} & self._taken and not self.style.is_taken(name):
                 break
         box = self.style.symbol(name)
         if node is not None:
@@ -240,15 +243,35 @@ class Layout:
         pieces: list[Piece] = []
         broken = False
         for term, weight in self._sorted_terms(node):
-            first, *rest = self._term(term, abs(weight), whole=term is node)
+            turned = None if pieces or weight > 0 else self._difference_in(term)
+            first, *rest = self._term(term, abs(weight), whole=term is node, turned=turned)
             if pieces:
                 first = join([style.minus if weight < 0 else style.plus, first])
-            elif weight < 0:
+            elif weight < 0 and turned is None:
                 first = join([style.negative, first])
             pieces.append(Piece(first, first, breaks=broken or bool(rest)))  # a broken term keeps its lines
             pieces += map(style.onward, rest)
             broken = bool(rest)
         return pieces
+
+    def _difference_in(self, term: Node) -> Node | None:
+        """A factor a - b that can take the term's minus sign, as b - a."""
+        if not self.style.turns_differences or term in self._names or term.op is not Op.PRODUCT:
+            return None
+        for base, power in sorted(graph.factors(term), key=lambda part: (part[1], self._keys[part[0]])):
+            if power % 2 and base.op is Op.SUM and graph.is_linear(base) and base not in self._names:
+                weights = [weight for _, weight in self._sorted_terms(base)]
+                if min(weights) < 0 < max(weights):
+                    return base
+        return None
+
+    def _turned(self, node: Node, power: int) -> Box:
+        style = self.style
+        boxes = []
+        for term, weight in sorted(self._sorted_terms(node), key=lambda term: term[1] > 0):
+            boxes += [style.minus if weight > 0 else style.plus, join(self._term(term, abs(weight)), style.times)]
+        box = style.group(join(boxes[1:]))
+        return box if power == 1 else style.power(box, style.digits(str(power)))
 
     def _integer(self, value: fmpz) -> Box:
         text = str(value)
@@ -257,7 +280,7 @@ class Layout:
         boxes = [self.style.digits(text[start : start + 5]) for start in range(0, len(text), 5)]
         return self._name(None, [Piece(box, box) for box in boxes])
 
-    def _term(self, node: Node, weight: fmpq, whole: bool = False) -> list[Box]:
+    def _term(self, node: Node, weight: fmpq, whole: bool = False, turned: Node | None = None) -> list[Box]:
         """A product as one box, or as several if it is wider than a line."""
         style = self.style
         parts = (
@@ -281,7 +304,7 @@ class Layout:
             side.append(
                 self._boxes[base]
                 if parts == [(base, 1)] and base.data == "root_sum"
-                else self._factor(base, abs(power))
+                else (self._turned if base is turned else self._factor)(base, abs(power))
             )
         front = [style.fraction(join(above or [style.digits("1")], style.times), below)] if below else above
         box = join([*front, *after] or [style.digits("1")], style.times)
@@ -357,7 +380,8 @@ class Layout:
 
     def _integral(self, node: Node) -> Box:
         style = self.style
-        u = style.symbol(next(name for name in ("u", "v", "w", "tau", "u_0") if name not in self._taken))
+        choices = itertools.chain(("u", "v", "w", "tau"), (f"u_{n}" for n in itertools.count()))
+        u = style.symbol(next(name for name in choices if name not in self._taken and not style.is_taken(name)))
         parts = [self._applied(node.args[0], u)]
         if node.op is Op.CONVOLUTION:
             slanted = [u] if node.args[2] is ONE else [self._factor(node.args[2], 1), style.times, u]

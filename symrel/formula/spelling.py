@@ -1,5 +1,7 @@
 """Rewrites the functions that suit computing into those that a reader knows. The result is only for showing."""
 
+from collections.abc import Iterable
+
 from symrel.algebra import graph
 from symrel.algebra.functions import HALF, call
 from symrel.algebra.graph import ONE, ZERO, Node, Op
@@ -11,12 +13,12 @@ def _shown(name: str, *args: Node) -> Node:
     return graph.opaque(Op.CALL, args, name)
 
 
-def spelled(root: Node) -> Node:
+def spelled(root: Node, reserved: Iterable[str] = ()) -> Node:
     if not graph.holds(
         root, "switch", "root", "roots", "power", "gamma_cdf", "gamma_tail", "gamma_density", "expm1"
     ):
         return root
-    taken = graph.symbol_names(root)
+    taken = graph.symbol_names(root) | set(reserved)
     variable = graph.symbol(
         next(name for name in ("r", "z", *(f"r_{n}" for n in range(len(taken) + 1))) if name not in taken)
     )

@@ -14,7 +14,10 @@ def _box(text: str) -> Box:
 class TextStyle:
     room: float = 78
     plus, minus, negative, times = map(_box, (" + ", " - ", "-", "*"))
-    breaks_numbers = False
+    breaks_numbers = turns_differences = False
+
+    def is_taken(self, name: str) -> bool:
+        return False
 
     def digits(self, text: str) -> Box:
         return _box(text)

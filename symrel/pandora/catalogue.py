@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from importlib import resources
 
 from symrel.errors import ModelError, quoted, suggestion
+from symrel.formula import notebook
 from symrel.pandora import terms
 from symrel.pandora.chains import DIFFERENT, IMPLIES, SAME, Chain, read_chains
 from symrel.pandora.parser import Source
@@ -35,6 +36,9 @@ class Law:
 
     def __repr__(self) -> str:
         return f"{self.name}: {self.left} {SAME if self.holds else DIFFERENT} {self.right}"
+
+    def _repr_html_(self) -> str:
+        return notebook.preformatted(repr(self))
 
     @functools.cached_property
     def _rules(self) -> list[tuple[Term, Term]]:
@@ -69,6 +73,10 @@ class Laws:
 
     def __init__(self, entries: Callable[[], dict[str, Law]]) -> None:
         self._entries = functools.cache(entries)
+
+    def _repr_html_(self) -> str:
+        rows = [(law.name, law.left, "⇔", law.right) for law in self]
+        return notebook.table(("Law", "Left", "", "Right"), rows)
 
     def __iter__(self) -> Iterator[Law]:
         return (law for law in self._entries().values() if law.holds)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from symrel import progress
 from symrel.errors import ModelError
+from symrel.formula import notebook
 from symrel.pandora import matching, terms
 from symrel.pandora.catalogue import Law, Laws, holds_for_constants, law_of
 from symrel.pandora.chains import DIFFERENT, IMPLIES, Step, read_chains
@@ -36,6 +37,9 @@ class Check:
 
     def __repr__(self) -> str:
         return self._words
+
+    def _repr_html_(self) -> str:
+        return notebook.preformatted(self._words)
 
 
 def check(source: Source, laws: Laws) -> Check:

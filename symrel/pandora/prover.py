@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.errors import ModelError, TooLarge, listing, quoted
+from symrel.formula import notebook
 from symrel.models.notation import name_text
 from symrel.pandora import orders, table, terms
 from symrel.pandora.encoding import Solver
@@ -41,6 +42,9 @@ class Verdict:
 
     def __repr__(self) -> str:
         return self._words
+
+    def _repr_html_(self) -> str:
+        return notebook.preformatted(self._words)
 
 
 def decide(

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from symrel.errors import ModelError, TooLarge, listing, quoted
+from symrel.formula import notebook
 from symrel.pandora import orders, terms
 from symrel.pandora.terms import Term
 
@@ -83,7 +84,7 @@ class TruthTable:
                 for n in range(len(cells))
             ]
             return "".join(
-                f'<{tag} style="{s}">{html.escape(c)}</{tag}>' for s, c in zip(styles, cells, strict=True)
+                f'<{tag} style="{s}">{html.escape(notebook.cut(c, notebook.CELL_CHARACTERS))}</{tag}>' for s, c in zip(styles, cells, strict=True)
             )
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._cells(_BRIEF))

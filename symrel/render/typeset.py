@@ -1,17 +1,104 @@
 """The one door to LaTeX."""
 
+import importlib
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from symrel.analysis.claims import ClaimCheck
+from symrel.analysis.explanation import Explanation
+from symrel.analysis.measures import unreliability
+from symrel.analysis.paths import Path, Paths
+from symrel.analysis.rewrites import Derivation
+from symrel.analysis.states import Formulas
+from symrel.analysis.temporal import CutSequences
 from symrel.errors import ModelError, quoted
+from symrel.formula import latex_page
+from symrel.formula.formula import Formula
+from symrel.formula.latex_names import checked_names
+from symrel.models.base import Model
+from symrel.models.lifetimes import Lifetime
+from symrel.models.markov import Markov
+from symrel.models.tree import as_tree
+from symrel.pandora.catalogue import Law, Laws
+from symrel.pandora.checker import Check
+from symrel.pandora.prover import Verdict
+from symrel.pandora.table import TruthTable
+from symrel.render import latex_logic, latex_results, latex_tables
+from symrel.render.latex_text import ragged
+from symrel.tables import Table
+
+_WRITERS: tuple[tuple[Any, Callable[[Any, float, Any, str | None], str]], ...] = (
+    (Formulas, latex_results.formulas),
+    (Table, latex_tables.table),
+    (TruthTable, latex_tables.truth_table),
+    (Explanation, latex_tables.explanation),
+    (CutSequences, latex_logic.cut_sequences),
+    (Derivation, latex_logic.derivation),
+    (Laws, latex_logic.laws),
+    (sympy.Basic, latex_results.expression),
+)
 
 
-def latex(thing: object) -> str:
-    r"""LaTeX for a result, ready to paste. It needs only amsmath and amssymb.
+def latex(
+    thing: object,
+    *,
+    columns: int = 2,
+    names: Mapping[Any, str] | None = None,
+    label: str | None = None,
+    diagram: bool = True,
+) -> str:
+    r"""LaTeX for a result or a model, ready to paste, that fits a page of one or two `columns`.
+
+    `names` renames symbols, events, states or a left-hand side. `label` numbers an equation or a table, for
+    `\ref`. A model comes as a TikZ picture, or without `diagram` as an expression. Mathematics needs only
+    amsmath and amssymb; anything else names its packages in a comment.
 
     >>> import symrel as sr
-    >>> print(sr.latex(sr.mttf(sr.Event("pump"))))
-    \begin{align*}
-    \mathrm{MTTF} ={} & \frac{1}{\lambda_{\mathrm{pump}}}
-    \end{align*}
+    >>> print(sr.latex(sr.mttf(sr.Event("pump")), names={"pump": "p"}, label="eq:mean"))
+    \begin{align}
+    \mathrm{MTTF} ={} & \frac{1}{\lambda_{\mathrm{p}}} \label{eq:mean}
+    \end{align}
     """
-    if isinstance(thing, type) or not hasattr(thing, "latex"):
-        raise ModelError(f"latex takes a result such as unreliability(model), not {quoted(thing)}.")
-    return thing.latex()
+    width, label = latex_page.column_width(columns), latex_page.checked_label(label)
+    thing = unreliability(thing) if isinstance(thing, Lifetime) else thing
+    thing = thing.as_immutable() if isinstance(thing, sympy.MatrixBase) else thing
+    if isinstance(thing, Formula):
+        return thing.latex(columns=columns, names=names, label=label)
+    for kind, write in _WRITERS:
+        if isinstance(thing, kind):
+            return write(thing, width, names, label)
+    if isinstance(thing, Model):
+        return _model(thing, width, names, label, diagram)
+    if isinstance(thing, Path):
+        return latex_results.paths([thing], False, width, names, label)
+    if isinstance(thing, Paths) or _all_are(thing, Path):
+        return latex_results.paths(thing[: latex_results.MAX_PATHS + 1], True, width, names, label)  # type: ignore[index]
+    if isinstance(thing, Law) or _all_are(thing, Law):
+        return latex_logic.laws([thing] if isinstance(thing, Law) else thing, width, names, label)  # type: ignore[arg-type]
+    if isinstance(thing, Verdict | Check | ClaimCheck):
+        return _sentences(thing, names, label)
+    hint = " For a Pandora expression, use parse(text)." * isinstance(thing, str)
+    raise ModelError(f"latex takes a model, or a result such as unreliability(model), not {quoted(thing)}.{hint}")
+
+
+def _all_are(things: object, kind: type) -> bool:
+    return isinstance(things, list | tuple) and bool(things) and all(isinstance(one, kind) for one in things)
+
+
+def _model(model: Model, width: float, names: Any, label: str | None, diagram: bool) -> str:
+    if diagram:
+        if label:
+            raise ModelError("A diagram takes no label. Put it in a figure, and label the caption.")
+        return importlib.import_module("symrel.render.tikz").tikz(model, width, names)
+    if isinstance(model, Markov):
+        raise ModelError("A Markov model has no Pandora expression. Typeset its diagram, or kernel(model).")
+    return latex_logic.tree(as_tree(model), width, names, label)
+
+
+def _sentences(thing: object, names: Any, label: str | None) -> str:
+    if label or checked_names(names, names if isinstance(names, Mapping) else ()):
+        raise ModelError("A verdict is plain text, so it takes no label and no names.")
+    lines = repr(thing).splitlines()
+    return ragged([line for line in lines if not line.startswith("Counterexample: {")])

@@ -1,0 +1,43 @@
+"""The page that LaTeX must fit, and display environments on it."""
+
+import re
+from collections.abc import Sequence
+
+from symrel.errors import ModelError, TooLarge, quoted
+
+WIDTHS = {1: 345.0, 2: 229.0}  # of a column of the standard article, in points
+MAX_LINES = 3000
+_NUMBER_WIDTH = 24.0
+
+
+def column_width(columns: object) -> float:
+    if isinstance(columns, bool) or columns not in (1, 2):
+        raise ModelError(f"columns is 1 or 2, the columns of the page, not {columns!r:.60}.")
+    return WIDTHS[1 if columns == 1 else 2]
+
+
+def checked_label(label: object) -> str | None:
+    if label is None or (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._/+-]{1,200}", label)):
+        return label
+    raise ModelError(f"A label has ASCII letters, digits and :._/+- only, as in 'eq:F', not {quoted(label)}.")
+
+
+def beside_number(width: float, label: str | None) -> float:
+    return width - _NUMBER_WIDTH * bool(label)
+
+
+def check_length(lines: int, what: str, advice: str) -> None:
+    if lines > MAX_LINES:
+        raise TooLarge(f"{what} takes {lines:,} lines or more; the limit in LaTeX is {MAX_LINES:,}. {advice}")
+
+
+def display(main: Sequence[str], steps: Sequence[str] = (), label: str | None = None) -> str:
+    """Aligned lines that may break across pages. With a label, the last main line has the one number."""
+    main, steps = list(main), list(steps)
+    if label:
+        main = [*(f"{line} \\notag" for line in main[:-1]), f"{main[-1]} \\label{{{label}}}"]
+        steps = [f"{line} \\notag" for line in steps]
+    newline = " \\displaybreak[0]\\\\\n" if len(main) + len(steps) > 8 else " \\\\\n"
+    body = newline.join(main) + ("\n\\intertext{where}\n" + newline.join(steps) if steps else "")
+    kind = "align" if label else "align*"
+    return f"\\begin{{{kind}}}\n{body}\n\\end{{{kind}}}"

@@ -1,0 +1,47 @@
+"""Users' text as LaTeX text."""
+
+from collections.abc import Iterable, Iterator
+
+from symrel.formula.latex_letters import character
+from symrel.formula.latex_names import paragraph
+from symrel.formula.layout import Box, Piece, join
+
+_SPACE = Box(" ", 3.4)
+
+
+def escaped(text: str) -> str:
+    r"""Any text, safe in a paragraph. White space becomes single spaces, and a long word may break.
+
+    >>> print(escaped("50% of A&B"))
+    50\% of A\&B
+    """
+    return paragraph(text)
+
+
+def ragged(lines: Iterable[str], size: str = "") -> str:
+    """A paragraph for each line of text."""
+    body = "\n".join(f"\\noindent {escaped(line)}\\par" for line in lines if line.strip())
+    return f"{{\\par\\raggedright{size}\n{body}}}"
+
+
+def words(text: str, widest: float) -> list[Piece]:
+    """The text for `wrap`. A word that is wider than `widest` may break anywhere."""
+    pieces = []
+    for word in text.split():
+        for index, run in enumerate(_runs(word, widest)):
+            pieces.append(Piece(join([_SPACE, run]) if pieces and not index else run, run))
+    return pieces or [Piece(Box("", 0), Box("", 0))]
+
+
+def _runs(word: str, widest: float) -> Iterator[Box]:
+    """A long word breaks after its hyphens and underscores, if that is enough."""
+    letters = [character(char) for char in word]
+    if (whole := join(letters)).width <= widest:
+        yield whole
+        return
+    start = 0
+    for end, char in enumerate(word, 1):
+        if char in "-_/" or end == len(word):
+            part = join(letters[start:end])
+            yield from [part] if part.width <= widest else letters[start:end]
+            start = end
