@@ -234,3 +234,11 @@ def test_in_the_plain_chain_a_primary_module_that_fails_at_once_is_awake():
     watched = sr.Event("C", rate=0)
     gate = sr.Spare(sr.Or(first, other), sr.Event("S", rate=0, dormancy=0))
     assert PlainChain(sr.FaultTree(watched, gate, sr.Fdep(other, watched))).mttf() == close(1)
+
+
+def test_the_references_hold_true_back_until_its_turn():
+    first = sr.Event("A", rate=1)
+    gate = sr.Or(sr.Event("B", rate=1), sr.parse("TRUE"))
+    result = sr.verify(sr.FaultTree(gate, sr.Seq(first, gate)), 1, solvers=["chain", "simulation"])
+    assert result.solvers == ("Markov chain", "Simulation")
+    assert result.rows[0].reference == close(1 - 1 / math.e)

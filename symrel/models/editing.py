@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from symrel.models.base import Model
 from symrel.models.constraints import Constraint, Fdep
-from symrel.models.elements import Element
+from symrel.models.elements import TRUE, Element, Event
 from symrel.models.tree import FaultTree
 
 _Part = TypeVar("_Part", bound=Model)
@@ -34,6 +34,22 @@ def replaced(
         return changed(part, inputs=(new[first], *(struck.get(other, new[other]) for other in others)))
 
     return FaultTree(new[tree.top], *map(rebuilt, tree.constraints), *(new[part] for part in tree._loose))
+
+
+def with_events_for_true(tree: FaultTree) -> FaultTree:
+    """Each use of TRUE becomes an event that is sure to fail at time 0, so that a restriction can hold it back."""
+    if TRUE not in tree._elements or all(isinstance(part, Fdep) for part in tree.constraints):
+        return tree
+    names, new = unused_names(tree, "TRUE"), dict[Element, Element]()
+
+    def own(part: Any) -> Any:
+        inputs = tuple(Event(next(names), probability=1) if c == TRUE else new[c] for c in part.inputs)
+        return changed(part, inputs=inputs) if inputs else part
+
+    for element in tree._elements:
+        new[element] = own(element)
+    loose = (new[part] for part in tree._loose)
+    return FaultTree(new[tree.top], *map(own, tree.constraints), *loose, nominal=dict(tree._nominal))
 
 
 def unused_names(tree: FaultTree, stem: str) -> Iterator[str]:

@@ -8,6 +8,7 @@ from typing import Any
 from symrel import progress
 from symrel.errors import TooLarge
 from symrel.models.base import Model
+from symrel.models.editing import with_events_for_true
 from symrel.models.tree import as_tree
 from symrel.reference.inputs import Numbers
 from symrel.reference.semantics import Semantics
@@ -20,7 +21,7 @@ class PlainChain:
     """`values` take the place of the model's nominal values."""
 
     def __init__(self, model: Model, values: Mapping[Any, Any] | None = None, work: int = MAX_WORK) -> None:
-        self._tree, self._work = as_tree(model), work
+        self._tree, self._work = with_events_for_true(as_tree(model)), work
         self._numbers = Numbers(self._tree, values)
 
     def unreliability(self, time: float) -> Any:

@@ -14,6 +14,7 @@ import numpy as np
 import scipy.special
 
 from symrel.errors import ModelError, TooLarge, quoted
+from symrel.models.editing import with_events_for_true
 from symrel.models.tree import as_tree
 from symrel.reference.batches import Plan, Tally, run_batch
 from symrel.reference.inputs import Numbers, checked_times
@@ -92,7 +93,7 @@ def simulate(
     >>> found.unreliability.low < 1 / 2 < found.unreliability.high, found.mttf.low < 1 < found.mttf.high
     (True, True)
     """
-    tree, instants = as_tree(model), np.array(checked_times(times), dtype=float)
+    tree, instants = with_events_for_true(as_tree(model)), np.array(checked_times(times), dtype=float)
     runs, seed = _whole(runs, "runs", 1), _whole(seed, "seed", 0)
     _check_options(runs, confidence, mttf, executor, progress)
     if not len(instants) and not mttf:
