@@ -10,7 +10,7 @@ from symrel.render.diagram_labels import Label, height_of, width_of, word
 from symrel.render.diagram_picture import BLACK, GREY, WHITE, Outline, Picture, Point
 
 MAX_NODES = 200
-MAX_EDGES = 400
+MAX_EDGES = 250
 SECONDS = 20
 _MOST_ON_A_PAGE = 60  # edges
 
@@ -231,7 +231,7 @@ def graph_pictures(graph: Graph, width: float, height: float, shrink: float = 1)
         for spacing in (16, 7):
             for downwards in (graph.downwards, not graph.downwards):
                 tried.append(graph_picture(graph._replace(downwards=downwards), spacing))
-                if scale(tried[-1]) > 0.9:
+                if scale(tried[-1]) >= (1 + shrink) / 2:
                     return tried[-1:]
             if scale(best := max(tried, key=scale)) < 0.7 * shrink:
                 break

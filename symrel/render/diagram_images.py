@@ -1,8 +1,11 @@
 """A picture as PDF or PNG, through Matplotlib and its own fonts."""
 
 import io
+import os
+import shutil
+import tempfile
 
-from symrel.errors import TooLarge
+from symrel.errors import SymrelError, TooLarge
 from symrel.render.diagram_labels import SCRIPT
 from symrel.render.diagram_picture import SHIFTS, STROKE, Picture
 
@@ -10,7 +13,7 @@ DPI = 300
 MAX_PIXELS = 100_000_000
 
 
-def as_image(picture: Picture, kind: str) -> bytes:
+def _image(picture: Picture, kind: str) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
     from matplotlib.font_manager import FontProperties
@@ -38,8 +41,8 @@ def as_image(picture: Picture, kind: str) -> bytes:
         for x, y, line, size in picture.texts:
             fonts = [
                 FontProperties(
-                    ["STIXGeneral", "DejaVu Sans"],
-                    "italic" if run.italic else "normal",
+                    family=["STIXGeneral", "DejaVu Sans"],
+                    style="italic" if run.italic else "normal",
                     size=1.08 * size * (SCRIPT if run.level else 1),
                 )
                 for run in line.runs
@@ -57,3 +60,19 @@ def as_image(picture: Picture, kind: str) -> bytes:
         data = io.BytesIO()
         figure.savefig(data, format=kind, dpi=DPI, facecolor="white")
     return data.getvalue()
+
+
+def save_image(picture: Picture, path: str | os.PathLike[str], kind: str) -> None:
+    data = _image(picture, kind)
+    try:
+        target = os.path.realpath(path)
+        with tempfile.TemporaryDirectory(prefix=".symrel-", dir=os.path.dirname(target)) as folder:
+            with open(scratch := os.path.join(folder, "image"), "wb") as file:
+                file.write(data)
+            if os.path.isfile(target):
+                shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+    except (OSError, ValueError) as error:
+        raise SymrelError(
+            f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}."
+        ) from None

@@ -1,5 +1,6 @@
 """The text of a diagram: names and rates, broken into lines, for LaTeX and for the screen at once."""
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
@@ -57,6 +58,7 @@ def height_of(label: Label) -> float:
     return LEADING * len(label)
 
 
+@functools.lru_cache(maxsize=4096)
 def _width(text: str) -> float:
     bare = (char for char in unicodedata.normalize("NFD", text) if not unicodedata.combining(char))
     spelt = latex_names.upright(text).text.count("[U+")  # LaTeX shows such a letter by its code
@@ -107,7 +109,7 @@ def _words(text: str, width: float) -> Iterator[Line]:
 
 def name(text: str, width: float = 56) -> Label:
     """A name, broken at blanks and punctuation where that is enough."""
-    return wrapped(_words(text, 1.4 * width), width)
+    return wrapped(_words(text, 80), width)
 
 
 def _letter(head: str) -> Run | None:
@@ -172,7 +174,7 @@ def _call(function: str, arguments: Iterable[list[Line]]) -> list[Line]:
 def expression(value: sympy.Expr, names: Names) -> list[Line]:
     """A value on one line, as the parts between which it may break."""
     if value.is_Symbol:
-        text = names.get(value.name, value.name)
+        text = latex_names.renamed(value.name, names)
         return [line] if (line := symbol(text)).width <= 80 else list(_words(text, 80))
     if value.is_Rational:
         return _number(value)
@@ -212,7 +214,7 @@ def expression(value: sympy.Expr, names: Names) -> list[Line]:
 def lifetime(clock: Lifetime | sympy.Expr, names: Names) -> list[Line]:
     """A constant rate stands alone, and every other lifetime has its name."""
     if isinstance(clock, Markov):
-        return [word("Markov,"), sign(" "), word(f"{len(clock.states)} states")]
+        return [word("Markov,"), sign(" "), word(f"{len(clock.states)} state{'s' * (len(clock.states) > 1)}")]
     if isinstance(clock, Exponential) or not isinstance(clock, Lifetime):
         return expression(getattr(clock, "rate", clock), names)
     values = (getattr(clock, field) for field in clock._fields)

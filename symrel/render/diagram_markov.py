@@ -34,7 +34,7 @@ def markov_graph(model: Markov, names: Names) -> Graph:
     keys = {state: f"state {state}" for state in (*dict(model._start), *model.states)}
     nodes = [Node("start", shape="origin")]
     nodes += [
-        Node(key, labels.name(names.get(state, state)), marked=state in model.failed)
+        Node(key, labels.name(names.get(state, state), 40), marked=state in model.failed)
         for state, key in keys.items()
     ]
     edges = [Edge("start", keys[state], chance(value)) for state, value in model._start]

@@ -5,7 +5,8 @@ from typing import NamedTuple
 from symrel.render.diagram_labels import Label
 from symrel.render.diagram_picture import GREY, WHITE, Outline, Picture, Step
 
-SIDE = 26.0  # the height of every gate, and the diameter of an event with its name inside
+SIDE = 26.0  # the height of every gate
+CIRCLE = 24.0  # the diameter of an event with its name inside
 _GATE_FONT = 7.5
 _AND: tuple[Step, ...] = (
     ((-15, 26),),
@@ -18,7 +19,7 @@ _OR: tuple[Step, ...] = (
     ((-15, 26),),
     ((-15, 13), (-12, 5), (0, 0)),
     ((12, 5), (15, 13), (15, 26)),
-    ((7, 20), (-7, 20), (-15, 26)),
+    ((7, 21), (-7, 21), (-15, 26)),
 )
 
 
@@ -29,18 +30,15 @@ class Symbol(NamedTuple):
 
     @property
     def width(self) -> float:
-        return (
-            34.0
-            if self.shape == "block"
-            else 30.0
-            if self.shape in ("and", "priority", "or", "spare", "house")
-            else self.height
+        return {"block": 36.0, "triangle": 22.0, "circle": self.height, "complex": self.height}.get(
+            self.shape, 30.0
         )
 
     @property
     def height(self) -> float:
-        small = self.shape == "triangle" or (self.shape in ("circle", "complex") and not self.inside)
-        return 20.0 if small else SIDE
+        if self.shape in ("circle", "complex"):
+            return CIRCLE if self.inside else 18.0
+        return 20.0 if self.shape == "triangle" else SIDE
 
 
 def drawn(symbol: Symbol) -> Picture:
@@ -53,10 +51,10 @@ def drawn(symbol: Symbol) -> Picture:
             middle = 15
             if symbol.shape == "priority":
                 picture.line((-15, 23), (15, 23))
-                middle = 16
+                middle = 17
         case "or":
             picture.outlines.append(Outline(_OR, fill))
-            middle = 15.5
+            middle = 16.5
         case "spare":
             picture.box((0, middle), (30, side))
             picture.line((-15, 16), (15, 16))

@@ -1,5 +1,6 @@
 """Places a tree of symbols in rows, each subtree as close to its left neighbour as their outlines allow."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ from symrel.render.diagram_labels import Label, height_of, width_of
 from symrel.render.diagram_picture import Picture
 from symrel.render.diagram_symbols import Symbol, drawn
 
-_GAP = 5.0  # between neighbours
+_GAP = 4.5  # between neighbours
 _DROP = 6.0  # from a gate to the bar over its inputs, and from there to each input
 _STEM = 4.0  # from a box to its symbol
 
@@ -22,11 +23,11 @@ class Item:
     inputs: list["Item"] = field(default_factory=list)
     triggered: bool = False  # the first input enters from the side
 
-    @property
+    @functools.cached_property
     def box(self) -> tuple[float, float]:
         return (max(width_of(self.title) + 6, 30), height_of(self.title) + 4) if self.title else (0, 0)
 
-    @property
+    @functools.cached_property
     def width(self) -> float:
         return max(self.symbol.width, self.box[0], width_of(self.caption))
 

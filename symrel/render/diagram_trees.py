@@ -4,6 +4,7 @@ import dataclasses
 from collections import Counter, deque
 
 from symrel.errors import TooLarge
+from symrel.formula.latex_names import renamed
 from symrel.models.base import post_order
 from symrel.models.constraints import Constraint, Fdep
 from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote
@@ -13,7 +14,7 @@ from symrel.render import diagram_labels as labels
 from symrel.render.diagram_graphs import Edge, Graph, Node
 from symrel.render.diagram_labels import Label, Names, sign, word
 from symrel.render.diagram_picture import Picture
-from symrel.render.diagram_symbols import SIDE, Symbol
+from symrel.render.diagram_symbols import CIRCLE, Symbol
 from symrel.render.diagram_tree_layout import Item, laid_out, picture_of
 
 MAX_INPUTS = 3000
@@ -51,13 +52,21 @@ def _word(part: Part) -> str:
     return type(part).__name__.upper()
 
 
-def _caption(event: Event, names: Names) -> Label:
-    lines = []
-    if event.lifetime is not None:
-        parts = labels.lifetime(event.lifetime, names)
-        implied = str(event.rate) == f"lambda_{event.name}" and str(event.rate) not in names
-        if not (implied and labels.joined(parts).width > _CAPTION):
-            lines += labels.wrapped(parts, _CAPTION)
+def _unsaid(tree: FaultTree, names: Names) -> set[Event]:
+    """The events whose rate only repeats their name, if any such rate is too long to show."""
+    rates = {event: f"lambda_{event.name}" for event in tree.events}
+    implied = {event for event, rate in rates.items() if str(event.rate) == rate and rate not in names}
+    return (
+        implied
+        if any(labels.symbol(renamed(rates[event], names)).width > _CAPTION for event in implied)
+        else set()
+    )
+
+
+def _caption(event: Event, names: Names, with_lifetime: bool = True) -> Label:
+    lines: list[labels.Line] = []
+    if event.lifetime is not None and with_lifetime:
+        lines += labels.wrapped(labels.lifetime(event.lifetime, names), _CAPTION)
     for key, value in (("prob.", event.probability), ("dorm.", event.dormancy), ("repair", event.repair)):
         if value is not None:
             lines += labels.wrapped([word(key), sign(" "), *labels.lifetime(value, names)], _CAPTION)
@@ -80,7 +89,8 @@ class _Splitter:
         self.uses = Counter(child for part in _parts(tree) for child in part.inputs)
         tops = dict.fromkeys([tree.top, *(part for part in tree._loose if part not in self.uses)])
         self.uses.update(list(tops))
-        short = all(labels.width_of(_title(event, names)) <= SIDE - 4 for event in tree.events)
+        short = all(labels.width_of(_title(event, names)) <= CIRCLE - 4 for event in tree.events)
+        self.unsaid = _unsaid(tree, names)
         self.plain = {part: self._item(part, names, short) for part in _parts(tree)}
         self.stands_for: dict[Item, tuple[Part, int]] = {}  # a triangle's gate, and its first input there
         self.numbers: dict[tuple[Part, int], int] = {}
@@ -92,7 +102,7 @@ class _Splitter:
         if isinstance(part, Event):
             shape = "complex" if isinstance(part.lifetime, Markov) else "circle"
             symbol = Symbol(shape, title if short else (), self.uses[part] > 1)
-            return Item(symbol, () if short else title, _caption(part, names))
+            return Item(symbol, () if short else title, _caption(part, names, part not in self.unsaid))
         inside = (sign("≤"),) * getattr(part, "inclusive", False) + (word(_word(part)),)
         shape = "house" if isinstance(part, Constant) else _SHAPES.get(type(part), "block")
         return Item(
@@ -144,7 +154,7 @@ class _Splitter:
             root.inputs, gate = [gate], root if first else gate
         rest = part.inputs[first:]
         least = 1 + gate.triggered
-        for count in range(min(len(rest), int(self.width / 20) + least), 0, -1):
+        for count in range(min(len(rest), int(self.width / 22) + least), 0, -1):
             if count == len(rest) - 1 and count > least:
                 continue  # a triangle for one input saves nothing
             gate.inputs = [self._closed(child) for child in rest[:count]]

@@ -8,7 +8,7 @@ from symrel.errors import ModelError, quoted
 from symrel.formats.text import write_text
 from symrel.render import diagram_trees
 from symrel.render.diagram_graphs import Graph, as_dot, graph_picture
-from symrel.render.diagram_images import as_image
+from symrel.render.diagram_images import save_image
 from symrel.render.diagram_picture import Picture, as_svg, rows, stacked
 from symrel.render.tikz import drawable, tikz
 
@@ -57,7 +57,7 @@ class Diagram:
             case ".tex":
                 write_text(path, tikz(self._subject, COLUMN) + "\n")
             case ".pdf" | ".png" as suffix:
-                write_text(path, as_image(self._picture, suffix[1:]))
+                save_image(self._picture, path, suffix[1:])
             case _:
                 raise ModelError(f"{path}: the name of a diagram ends in .svg, .pdf, .png, .dot or .tex.")
 

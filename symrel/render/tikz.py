@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from symrel.errors import ModelError, quoted
+from symrel.formula.latex_names import checked_names
 from symrel.models.markov import Markov
-from symrel.models.tree import FaultTree, as_tree
+from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.render.diagram_graphs import Graph, graph_pictures
 from symrel.render.diagram_labels import Names
 from symrel.render.diagram_markov import markov_graph
@@ -24,10 +25,19 @@ def drawable(model: object, names: Names) -> FaultTree | Graph:
     return markov_graph(model, names) if isinstance(model, Markov) else as_tree(model)
 
 
+def _names_in(model: object) -> set[str]:
+    tree = as_tree(model)
+    parts = model.states if isinstance(model, Markov) else [part.name for part in tree._elements]
+    symbols = {free.name for quantity in quantities(tree) for free in quantity.value.free_symbols}
+    return symbols | {name for name in parts if name}
+
+
 def _tree_parts(tree: FaultTree, names: Names, width: float) -> list[Picture]:
     """Shrinks only if that saves a split."""
-    options = [tree_pictures(tree, names, width / scale, HEIGHT / scale) for scale in (1, 0.9, SHRINK)]
-    return min(options, key=len)
+    best = tree_pictures(tree, names, width / SHRINK, HEIGHT / SHRINK)
+    for scale in (0.9, 1) if 1 < len(best) <= 30 else ():
+        best = min(tree_pictures(tree, names, width / scale, HEIGHT / scale), best, key=len)
+    return best
 
 
 def tikz(model: object, width: float, names: Mapping[Any, str] | None = None) -> str:
@@ -37,7 +47,7 @@ def tikz(model: object, width: float, names: Mapping[Any, str] | None = None) ->
     """
     if not width >= 100:
         raise ModelError(f"A diagram needs a width of at least 100 pt, not {quoted(width)}.")
-    renamed = {str(getattr(old, "name", old)): str(new) for old, new in (names or {}).items()}
+    renamed = {} if names is None else checked_names(names, _names_in(model))
     room, subject = width - 1, drawable(model, renamed)
     if isinstance(subject, Graph):
         parts = graph_pictures(subject, room, HEIGHT, SHRINK)
