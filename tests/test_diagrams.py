@@ -11,7 +11,6 @@ from xml.etree import ElementTree
 import pytest
 
 import symrel as sr
-from symrel.examples.catalogue import EXAMPLES
 from symrel.parameters import exact
 from symrel.render import diagram_labels as labels
 from symrel.render.diagram_graphs import Cluster, Edge, Graph, Node, graph_picture, graph_pictures
@@ -23,6 +22,7 @@ from symrel.render.tikz import HEIGHT, tikz
 needs_dot = pytest.mark.skipif(not shutil.which("dot"), reason="needs Graphviz")
 needs_latex = pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 ODD = ["50% load", "Kühler", "<b>&amp;</b>", r"a\N\input{x}", 'say "hi"', "$x_1^2$ #~", "泵", "a:b", "end\\"]
+SAMPLES = ["cardiac_assist", "cross_feed_static", "preventive_maintenance", "repairable_standby"]
 A, B, C = sr.events("A B C")
 
 
@@ -174,7 +174,7 @@ def test_names_stay_text_in_svg_and_dot():
 @needs_dot
 @needs_latex
 def test_tikz_compiles_and_fits_a_column(tmp_path):
-    models = [*(build() for build in EXAMPLES.values()), *odd_models(), sr.Or(sr.Event("W" * 500), A)]
+    models = [*map(sr.example, SAMPLES), *odd_models(), sr.Or(sr.Event("W" * 500), A)]
     body = "\n".join(tikz(model, 229) for model in models)
     assert min(map(float, re.findall(r"scale=([\d.]+)", body))) * 8 >= 6
     assert max(map(float, re.findall(r"rectangle \([\d.]+,-([\d.]+)\)", body))) <= HEIGHT

@@ -10,9 +10,9 @@ from symrel.render.diagram_labels import Label, height_of, width_of, word
 from symrel.render.diagram_picture import BLACK, GREY, WHITE, Outline, Picture, Point
 
 MAX_NODES = 200
-MAX_EDGES = 250
+MAX_EDGES = 400
 SECONDS = 20
-_MOST_ON_A_PAGE = 60  # edges
+MOST_ON_A_PAGE = 64  # edges; the time that Graphviz takes grows fast beyond
 
 
 class Node(NamedTuple):
@@ -226,7 +226,7 @@ def graph_pictures(graph: Graph, width: float, height: float, shrink: float = 1)
     def scale(picture: Picture) -> float:
         return min(1, width / picture.width, height / picture.height)
 
-    if len(graph.edges) <= _MOST_ON_A_PAGE:
+    if len(graph.edges) <= MOST_ON_A_PAGE:
         tried = []
         for spacing in (16, 7):
             for downwards in (graph.downwards, not graph.downwards):

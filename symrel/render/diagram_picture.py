@@ -132,7 +132,8 @@ def as_tikz(picture: Picture, scale: float) -> str:
 
     lines = [
         rf"\begin{{tikzpicture}}[x=1pt, y=1pt, line width={0.5 * scale:.2f}pt, line join=round,",
-        rf"  every node/.style={{anchor=base, inner sep=0pt, font=\normalfont\fontsize{{{SIZE:g}}}{{{LEADING:g}}}\selectfont}}]",
+        r"  every node/.style={anchor=base, inner sep=0pt,",
+        rf"    font=\normalfont\fontsize{{{SIZE:g}}}{{{LEADING:g}}}\selectfont}}]",
         rf"\useasboundingbox (0,0) rectangle {at((picture.width, picture.height))};",
     ]
     for steps, fill, dashed in picture.outlines:

@@ -7,7 +7,7 @@ from pathlib import Path
 from symrel.errors import ModelError, quoted
 from symrel.formats.text import write_text
 from symrel.render import diagram_trees
-from symrel.render.diagram_graphs import Graph, as_dot, graph_picture
+from symrel.render.diagram_graphs import MOST_ON_A_PAGE, Graph, as_dot, graph_picture, graph_pictures
 from symrel.render.diagram_images import save_image
 from symrel.render.diagram_picture import Picture, as_svg, rows, stacked
 from symrel.render.tikz import drawable, tikz
@@ -28,6 +28,8 @@ class Diagram:
     def _picture(self) -> Picture:
         if not isinstance(self._subject, Graph):
             return stacked(rows(diagram_trees.tree_pictures(self._subject, {}, *SCREEN), SCREEN[0]))
+        if len(self._subject.edges) > MOST_ON_A_PAGE:
+            return stacked(rows(graph_pictures(self._subject, *SCREEN, 0.6), SCREEN[0]))
         picture = graph_picture(self._subject)
         if picture.width > SCREEN[0]:
             turned = graph_picture(self._subject._replace(downwards=not self._subject.downwards))
