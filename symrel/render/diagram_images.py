@@ -27,7 +27,8 @@ def _image(picture: Picture, kind: str) -> bytes:
             f"A PNG of this diagram would have {across:,.0f} by {down:,.0f} pixels. Save it as .svg or .pdf."
         )
     with matplotlib.rc_context({"pdf.fonttype": 42, "text.usetex": False, "savefig.bbox": "standard"}):
-        figure = Figure((picture.width / 72, picture.height / 72), layout="none")
+        figure = Figure((picture.width / 72, picture.height / 72))
+        figure.set_layout_engine("none")
         axes = figure.add_axes((0, 0, 1, 1), xlim=(0, picture.width), ylim=(picture.height, 0))
         axes.set_axis_off()
         for steps, fill, dashed in picture.outlines:
