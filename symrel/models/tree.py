@@ -102,7 +102,8 @@ class FaultTree(Model):
         return notation.capped(str(self))
 
     def _repr_svg_(self) -> str | None:
-        size = sum(len(part.inputs) for part in (*self._elements, *self.constraints))
+        parts: list[Element | Constraint] = [*self._elements, *self.constraints]
+        size = sum(len(part.inputs) for part in parts)
         return display.svg(self) if size <= display.MAX_INPUTS else None
 
 
