@@ -66,7 +66,9 @@ class Formulas(Mapping[Any, Formula]):
     def _repr_latex_(self) -> str | None:
         first = list(self.values())[:_SHOWN]
         lines = max(8, 120 // max(len(first), 1))
-        shown = [latex_printing.for_notebook(formula._shown, formula._context.label, lines) for formula in first]
+        shown = [
+            latex_printing.for_notebook(formula._shown, formula._context.label, lines) for formula in first
+        ]
         shown += [f"$\\text{{and {len(self) - _SHOWN:,} more}}$"] * (len(self) > _SHOWN)
         if None in shown or not shown:
             return None

@@ -10,20 +10,24 @@ from symrel.formula.layout import Box, join
 from symrel.parameters import natural_key
 
 SCRIPT = 0.82  # the width of a subscript against the same text at full size
-_LONGEST_WORD = 24
+_WIDEST_WORD = 120.0
 _MAY_BREAK = r"\hfil\penalty200\hfilneg{}"  # leaves the line short, in justified text too
 
 
 def paragraph(text: str) -> str:
     """Any text as running LaTeX text, in which even a long word can break."""
-    words = []
+    words: list[str] = []
     for word in text.split():
         letters = [character(char) for char in word]
-        long = sum(letter.width for letter in letters) > 5 * _LONGEST_WORD
-        size = (8 if word.isascii() else 2) if long else len(word)
+        width = sum(letter.width for letter in letters)
+        long, odd = (
+            width > _WIDEST_WORD,
+            width > _WIDEST_WORD / 4 and not re.fullmatch(r"[A-Za-z.,;:()]+", word),
+        )
+        size = (8 if max(letter.width for letter in letters) < 13 else 1) if long else len(word)
         runs = (join(letters[start : start + size]).text for start in range(0, len(word), size))
-        words.append(_MAY_BREAK * long + _MAY_BREAK.join(runs))
-    return " ".join(words).replace("{-}", "-{}").replace("'{}'", "''")
+        words.append(_MAY_BREAK * (long or (odd and bool(words))) + _MAY_BREAK.join(runs))
+    return " ".join(words).replace("{-}", "-{}")
 
 
 def upright(name: str, web: bool = False) -> Box:
@@ -105,7 +109,10 @@ class Naming:
             self._boxes[name] = self.reserve(name, renamed(name, renames))
 
     def reserve(self, name: str, shown: str, box: Box | None = None) -> Box:
-        box, words = box or symbol(shown, self.web), paragraph(shown)
+        head, _, tail = shown.partition("_")
+        letter = _letter(head) if tail else None
+        words = f"${letter.text}$ with the subscript {paragraph(tail)}" if letter else paragraph(shown)
+        box = box or symbol(shown, self.web)
         if (other := self._owners.get(_look(box))) is not None:
             if shown != name or renamed(other, self.renames) != other:
                 raise ModelError(
@@ -119,7 +126,7 @@ class Naming:
             if not shown.isascii():
                 words = paragraph("".join(c if c.isascii() else f"[U+{ord(c):04X}]" for c in shown))
         if box.width > self._widest or _look(box) in self._owners:
-            base = _letter(shown.partition("_")[0]) or Box("x", 5.7)
+            base = letter or Box("x", 5.7)
             numbers = (f"[{number}]" for number in itertools.count(len(self._legend) + 1))
             boxes = (subscripted(base, Box(number, text_width(number))) for number in numbers)
             self._owners[_look(box)] = name

@@ -6,8 +6,7 @@ from collections.abc import Sequence
 from symrel.errors import ModelError, TooLarge, quoted
 
 WIDTHS = {1: 345.0, 2: 229.0}  # of a column of the standard article, in points
-MAX_LINES = 3000
-_NUMBER_WIDTH = 24.0
+MAX_LINES = 5000
 
 
 def column_width(columns: object) -> float:
@@ -20,10 +19,6 @@ def checked_label(label: object) -> str | None:
     if label is None or (isinstance(label, str) and re.fullmatch(r"[A-Za-z0-9:._/+-]{1,200}", label)):
         return label
     raise ModelError(f"A label has ASCII letters, digits and :._/+- only, as in 'eq:F', not {quoted(label)}.")
-
-
-def beside_number(width: float, label: str | None) -> float:
-    return width - _NUMBER_WIDTH * bool(label)
 
 
 def check_length(lines: int, what: str, advice: str) -> None:

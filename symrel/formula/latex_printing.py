@@ -23,7 +23,7 @@ def _lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
 
 
 def blocks(
-    root: Node, label: Label, width: float, renames: Mapping[str, str], web: bool = False, shared: bool = False
+    root: Node, label: Label, width: float, renames: Mapping[str, str], web: bool = False, shared: float = 0
 ) -> tuple[list[str], list[str], Naming]:
     """The lines of the formula, and those of its named parts."""
     if notice := unwritten(root):
@@ -41,12 +41,14 @@ def blocks(
     main = [f"& {style.left.text}"] * style.label_apart
     left = relation if main else f"{style.left.text} {relation}" if label.name else ""
     main += _lines(left, layout.result, style.room)
-    steps = [line for step in layout.steps for line in _lines(f"{step.left.text} ={{}} ", step.pieces, style.room)]
+    steps = [
+        line for step in layout.steps for line in _lines(f"{step.left.text} ={{}} ", step.pieces, style.room)
+    ]
     return main, steps, naming
 
 
 def latex(root: Node, label: Label, width: float, renames: Mapping[str, str], key: str | None = None) -> str:
-    main, steps, naming = blocks(root, label, latex_page.beside_number(width, key), renames)
+    main, steps, naming = blocks(root, label, width, renames)
     latex_page.check_length(len(main) + len(steps), "This formula", _ADVICE)
     return naming.explained(latex_page.display(main, steps, key))
 

@@ -10,22 +10,22 @@ from symrel.formula.layout import Box, Piece, join
 
 _PARENTHESES = ((r"\left(", r"\right)", 17), (r"\bigl(", r"\bigr)", 9.2), ("(", ")", 7.8))
 _LETTERS = {"gamma": r"\Gamma", "uppergamma": r"\Gamma", "lowergamma": r"\gamma"}
-_SHARED_LEFT = 48.0  # the room for left-hand sides where several formulas are aligned
 
 
 class LatexStyle:
     plus, minus, negative = Box(" + ", 12.3), Box(" - ", 12.3), Box("-", 7.8)
     times = Box(r"\,", 1.7)
-    breaks_numbers = turns_differences = True
+    breaks_numbers = stacks_fractions = True
 
     def __init__(
-        self, label: Label, width: float, naming: Naming, symbols: Collection[str], shared: bool = False
+        self, label: Label, width: float, naming: Naming, symbols: Collection[str], shared: float = 0
     ) -> None:
+        """`shared` is the room for left-hand sides, where several formulas are aligned."""
         self._naming = naming
         self._head = self._name_of(label, symbols) if label.name else Box("", 0)
         self.left = self.label(label)
-        self.label_apart = self.left.width > (_SHARED_LEFT if shared else 0.3 * width)  # on a line of its own
-        left = _SHARED_LEFT if shared else 30 if self.label_apart else max(self.left.width, 30)
+        self.label_apart = self.left.width > (shared or 0.3 * width)  # on a line of its own
+        left = max(shared, 30, 0 if self.label_apart else self.left.width)
         self.room = width - left - 14
 
     def _name_of(self, label: Label, symbols: Collection[str]) -> Box:
@@ -40,7 +40,9 @@ class LatexStyle:
             box = subscripted(base, join((upright(index, web) for index in indices), Box(",", 2.8)))
             name = f"{stem}_{','.join(indices)}"
             return self._naming.reserve(name, name, box)
-        return self._naming.reserve(label.name, label.name, Box(r"\tilde F", 8) if label.name == "LST" else None)
+        return self._naming.reserve(
+            label.name, label.name, Box(r"\tilde F", 8) if label.name == "LST" else None
+        )
 
     def is_taken(self, name: str) -> bool:
         return self._naming.is_taken(name)

@@ -37,7 +37,7 @@ class Style(Protocol):
     negative: Box
     times: Box  # between factors
     breaks_numbers: bool
-    turns_differences: bool  # to spare a leading minus sign
+    stacks_fractions: bool  # then divisors are kept narrow, and may take a leading minus sign
 
     def is_taken(self, name: str) -> bool: ...
     def digits(self, text: str) -> Box: ...
@@ -173,6 +173,8 @@ class Layout:
 
     def _place(self, node: Node, uses: int, integrand: bool, only_term: bool) -> None:
         """Give a node its box, which is a new name if it is too much to read in line."""
+        if self.style.stacks_fractions and node.op is Op.PRODUCT:
+            self._narrow_divisors(node)
         pieces = self._pieces(node)
         box = join(piece.inline for piece in pieces)
         nesting = max((self._nesting[arg] for arg in node.args), default=0) + (node.op is Op.SUM)
@@ -193,6 +195,16 @@ class Layout:
         ):
             box, nesting = self._name(node, pieces), 0
         self._boxes[node], self._nesting[node] = box, nesting
+
+    def _narrow_divisors(self, node: Node) -> None:
+        """Names sums of rates under a fraction bar until it fits a line, which reads better than breaking it."""
+        below = [(base, -power) for base, power in graph.factors(node) if power < 0]
+        sums = [base for base, _ in below if base.op is Op.SUM and graph.is_linear(base)]
+        for base in sorted(sums, key=lambda base: (-self._boxes[base].width, self._keys[base])):
+            if sum(self._factor(*part).width + self.style.times.width for part in below) <= self._widest:
+                return
+            if base not in self._names:
+                self._boxes[base], self._nesting[base] = self._name(base, self._pieces(base)), 0
 
     def _name(self, node: Node | None, pieces: Sequence[Piece]) -> Box:
         stem = "N" if node is None else "g" if node.timed else "Lambda" if graph.is_linear(node) else "c"
@@ -256,7 +268,7 @@ class Layout:
 
     def _difference_in(self, term: Node) -> Node | None:
         """A factor a - b that can take the term's minus sign, as b - a."""
-        if not self.style.turns_differences or term in self._names or term.op is not Op.PRODUCT:
+        if not self.style.stacks_fractions or term in self._names or term.op is not Op.PRODUCT:
             return None
         for base, power in sorted(graph.factors(term), key=lambda part: (part[1], self._keys[part[0]])):
             if power % 2 and base.op is Op.SUM and graph.is_linear(base) and base not in self._names:
@@ -269,7 +281,10 @@ class Layout:
         style = self.style
         boxes = []
         for term, weight in sorted(self._sorted_terms(node), key=lambda term: term[1] > 0):
-            boxes += [style.minus if weight > 0 else style.plus, join(self._term(term, abs(weight)), style.times)]
+            boxes += [
+                style.minus if weight > 0 else style.plus,
+                join(self._term(term, abs(weight)), style.times),
+            ]
         box = style.group(join(boxes[1:]))
         return box if power == 1 else style.power(box, style.digits(str(power)))
 
@@ -381,7 +396,9 @@ class Layout:
     def _integral(self, node: Node) -> Box:
         style = self.style
         choices = itertools.chain(("u", "v", "w", "tau"), (f"u_{n}" for n in itertools.count()))
-        u = style.symbol(next(name for name in choices if name not in self._taken and not style.is_taken(name)))
+        u = style.symbol(
+            next(name for name in choices if name not in self._taken and not style.is_taken(name))
+        )
         parts = [self._applied(node.args[0], u)]
         if node.op is Op.CONVOLUTION:
             slanted = [u] if node.args[2] is ONE else [self._factor(node.args[2], 1), style.times, u]

@@ -23,7 +23,9 @@ def preformatted(text: str) -> str:
     return f'<pre {NOT_MATH} style="white-space:pre-wrap">{html.escape(cut(text))}</pre>'
 
 
-def table(head: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None, note: str = "") -> str:
+def table(
+    head: Sequence[str], rows: Sequence[Sequence[str]], total: int | None = None, note: str = ""
+) -> str:
     """`rows` are the first of `total` rows."""
 
     def line(tag: str, cells: Sequence[str]) -> str:

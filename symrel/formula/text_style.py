@@ -14,7 +14,7 @@ def _box(text: str) -> Box:
 class TextStyle:
     room: float = 78
     plus, minus, negative, times = map(_box, (" + ", " - ", "-", "*"))
-    breaks_numbers = turns_differences = False
+    breaks_numbers = stacks_fractions = False
 
     def is_taken(self, name: str) -> bool:
         return False

@@ -84,7 +84,8 @@ class TruthTable:
                 for n in range(len(cells))
             ]
             return "".join(
-                f'<{tag} style="{s}">{html.escape(notebook.cut(c, notebook.CELL_CHARACTERS))}</{tag}>' for s, c in zip(styles, cells, strict=True)
+                f'<{tag} style="{s}">{html.escape(notebook.cut(c, notebook.CELL_CHARACTERS))}</{tag}>'
+                for s, c in zip(styles, cells, strict=True)
             )
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._cells(_BRIEF))

@@ -9,11 +9,14 @@ from symrel.formula.layout import Box, Piece, join, wrap
 from symrel.render.latex_text import ragged, words
 
 Cell = str | Sequence[Piece]  # text, or LaTeX with the places where it may break
+_Size = tuple[str, float, float]
+_Plan = tuple[_Size, float, list[dict[int, float]]]
 
 PACKAGES = "% Needs the packages amsmath, amssymb and booktabs."
 _SIZES = ((r"\small", 0.93, 5.0), (r"\footnotesize", 0.86, 3.0))  # with its scale, and half a column gap
+_SMALLEST = (r"\scriptsize", 0.81, 2.5)  # only where it spares a split
 _NARROW = 62.0  # text wraps to this width before the table is split
-_CHUNK = 24  # lines
+_CHUNK = 26  # lines
 _HEAD_LINES = 6
 
 
@@ -32,16 +35,16 @@ class Grid:
 
     def latex(self, width: float, label: str | None) -> str:
         latex_page.check_length(len(self.rows), "This table", "Typeset a part of it.")
-        notes = [ragged(self.notes, r"\footnotesize")] if self.notes else []
+        notes = [r"\par\nopagebreak\smallskip", ragged(self.notes, r"\footnotesize")] if self.notes else []
         number = [rf"\refstepcounter{{table}}\label{{{label}}}\tablename~\thetable\\*[3pt]"] if label else []
         if not self.rows or not self.head:
             return "\n".join([PACKAGES, r"\begin{center}", *number, r"(no rows)", r"\end{center}", *notes])
         size, gap, parts = self._plan(width)
         body = "\n\\par\\medskip\n".join("\\hspace{1.5em}%\n".join(self._chunks(part, gap)) for part in parts)
         setup = rf"\begin{{center}}{size[0]}\setlength{{\tabcolsep}}{{{size[2]:g}pt}}\setlength{{\lineskip}}{{8pt}}"
-        return "\n".join([PACKAGES, setup, *number, body, r"\end{center}", *notes])
+        return "\n".join([PACKAGES, setup, *number, body, *notes, r"\end{center}"])
 
-    def _plan(self, width: float) -> tuple[tuple[str, float, float], float, list[dict[int, float]]]:
+    def _plan(self, width: float) -> _Plan:
         """The font, and the widths of the columns of each part. Widths are as if at 10 pt."""
         every = range(len(self.head))
         most = [max(_natural(row[n]) for row in (self.head, *self.rows)) for n in every]
@@ -49,7 +52,13 @@ class Grid:
             room, gap = width / size[1], 2 * size[2] / size[1]
             if sum(most) + gap * (len(most) - 1) <= room:
                 return size, gap, [dict(enumerate(most))]
-        least = [self._least(n, room) for n in every]
+        tries = itertools.product((_SIZES[-1], _SMALLEST), (_NARROW, 0.6 * _NARROW))
+        return min((self._split(width, most, *how) for how in tries), key=lambda plan: len(plan[2]))
+
+    def _split(self, width: float, most: Sequence[float], size: _Size, narrow: float) -> _Plan:
+        every = range(len(most))
+        room, gap = width / size[1], 2 * size[2] / size[1]
+        least = [self._least(n, room, narrow) for n in every]
 
         def fits(columns: Sequence[int]) -> bool:
             return sum(least[n] + gap for n in columns) - gap <= room
@@ -67,10 +76,13 @@ class Grid:
         parts = even if all(fits([*keys, *part]) for part in even) else parts
         return size, gap, [_shared([*keys, *part], least, most, room, gap) for part in parts]
 
-    def _least(self, column: int, room: float) -> float:
+    def _least(self, column: int, room: float, narrow: float) -> float:
         cells = [row[column] for row in self.rows]
-        body = min(_NARROW, max(map(_natural, cells)))
-        whole = [words(cell, 1.5 * _NARROW) if isinstance(cell, str) else cell for cell in (self.head[column], *cells)]
+        body = min(narrow, max(map(_natural, cells)))
+        whole = [
+            words(cell, 1.5 * _NARROW) if isinstance(cell, str) else cell
+            for cell in (self.head[column], *cells)
+        ]
         head = min(_natural(self.head[column]) / _HEAD_LINES, 0.4 * room)
         return max(body, head, *(piece.opening.width for cell in whole for piece in cell))
 
@@ -130,6 +142,6 @@ def _row_lines(row: Sequence[Cell], widths: Mapping[int, float], at_bottom: bool
     for n, width in widths.items():
         cell = row[n]
         lines = wrap(words(cell, width) if isinstance(cell, str) else cell, width + 0.001)
-        cells.append([line.text.replace("$$", "") for line in lines][:: -1 if at_bottom else 1])
+        cells.append([line.text for line in lines][:: -1 if at_bottom else 1])
     found = [" & ".join(line) + r" \\" for line in itertools.zip_longest(*cells, fillvalue="")]
     return found[::-1] if at_bottom else found

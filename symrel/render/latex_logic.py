@@ -89,7 +89,9 @@ def _box(kind: str, word: str, naming: Naming) -> Box:
         return naming(word)
     if kind == "constant":
         return Box(rf"\mathsf{{{word.capitalize()}}}", text_width(word.capitalize()))
-    return Box(re.sub(r"[A-Za-z]+", r"\\operatorname{\g<0>}", word), text_width(word) + 1.7 * (kind == "gate"))
+    return Box(
+        re.sub(r"[A-Za-z]+", r"\\operatorname{\g<0>}", word), text_width(word) + 1.7 * (kind == "gate")
+    )
 
 
 def _grouped(units: Sequence[tuple[int, Box]], room: float) -> list[Piece]:
@@ -111,7 +113,7 @@ def _display(rows: Sequence[Row], width: float, names: Any, label: str | None, h
     latex_page.check_length(sum(1 + len(text) // 200 for _, text, _ in rows), "This", "Typeset a part of it.")
     lines = [tokens(text) for _, text, _ in rows]
     known = names_in(lines)
-    room = latex_page.beside_number(width, label) - _MARGIN - 10
+    room = width - _MARGIN - 10
     naming = Naming(known, checked_names(names, known), room - 50)
     shown = []
     for (left, _, remark), line in zip(rows, lines, strict=True):
@@ -120,7 +122,10 @@ def _display(rows: Sequence[Row], width: float, names: Any, label: str | None, h
             first, *rest = _as_text(f"({remark})", room - 20)
             whole = join([first.inline, *(piece.inline for piece in rest)])
             first, rest = (Piece(whole, whole), []) if whole.width <= room - 20 else (first, rest)
-            parts += [Piece(join([Box(r"\qquad", 20), first.inline]), join([Box(r"\quad", 10), first.opening])), *rest]
+            parts += [
+                Piece(join([Box(r"\qquad", 20), first.inline]), join([Box(r"\quad", 10), first.opening])),
+                *rest,
+            ]
         head, *tail = wrap(parts, room)
         shown += [f"{left}& {head.text}", *("&" + r"\quad " * hanging + box.text for box in tail)]
     latex_page.check_length(len(shown), "This", "Typeset a part of it.")

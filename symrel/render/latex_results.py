@@ -13,6 +13,7 @@ from symrel.errors import ModelError, NoClosedForm
 from symrel.formula import latex_page, latex_printing
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
+from symrel.formula.latex_letters import text_width
 from symrel.formula.latex_names import Naming, checked_names
 from symrel.render.latex_text import escaped
 
@@ -26,9 +27,10 @@ def _several(
     shown: list[str] = []
     plain: list[str] = []
     count = 0
+    below = (",".join(renames.get(index, index) for index in label.indices) for _, label in formulas)
+    left = min(0.33 * width, 30 + max(map(text_width, below), default=0))
     for index, (formula, label) in enumerate(formulas):
-        room = latex_page.beside_number(width, key)
-        main, steps, naming = latex_printing.blocks(formula._shown, label, room, renames, shared=True)
+        main, steps, naming = latex_printing.blocks(formula._shown, label, width, renames, shared=left)
         count += len(main) + len(steps)
         latex_page.check_length(count, "This list of formulas", "Typeset them one by one.")
         last = index == len(formulas) - 1
@@ -47,7 +49,7 @@ def formulas(thing: Formulas, width: float, names: Any, label: str | None) -> st
 
 def paths(found: Sequence[Path], numbered: bool, width: float, names: Any, label: str | None) -> str:
     """`found` may hold one path more than is shown, as a sign that there are others."""
-    pairs = [(path, (path.transform, path.probability)) for path in found[:MAX_PATHS]]
+    pairs = [(path, (path.probability, path.transform)) for path in found[:MAX_PATHS]]
     known = {name for path, both in pairs for name in (*path.steps, *both[0]._renamable, *both[1]._renamable)}
     renames = checked_names(names, known)
     Naming({step for path, _ in pairs for step in path.steps}, renames, float("inf"))  # refuses a clash
@@ -67,7 +69,7 @@ def paths(found: Sequence[Path], numbered: bool, width: float, names: Any, label
 
 def expression(thing: sympy.Basic, width: float, names: Any, label: str | None) -> str:
     """What symrel's algebra cannot hold, such as a matrix, is left to SymPy's printer, on one line."""
-    symbols = {free for free in thing.atoms(sympy.Symbol)}
+    symbols = thing.atoms(sympy.Symbol)
     renames = checked_names(names, [free.name for free in symbols])
     if isinstance(thing, sympy.Expr) and not thing.is_Matrix and not thing.atoms(sympy.Float):
         try:

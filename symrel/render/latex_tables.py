@@ -19,6 +19,7 @@ from symrel.tables import SymbolName, Table
 
 _WIDEST_SYMBOL = 105.0
 _MEASURE = re.compile(r"[A-Z]\((?:t|s|inf|∞)\)")
+_TITLES = {"fussell_vesely": "Fussell–Vesely"}
 
 
 def in_math(box: Box) -> Box:
@@ -34,7 +35,9 @@ def number(text: str) -> Cell:
     box = Box(r"\infty", 10) if infinite else Box(digits, text_width(digits))
     if exponent:
         power = str(int(exponent))
-        box = Box(rf"{digits}{{\cdot}}10^{{{power}}}", box.width + 13.3 + 4 * len(power) + 2.3 * ("-" in power))
+        box = Box(
+            rf"{digits}{{\cdot}}10^{{{power}}}", box.width + 13.3 + 4 * len(power) + 2.3 * ("-" in power)
+        )
     return fixed(in_math(Box(sign + box.text, box.width + 7.8 * len(sign))))
 
 
@@ -42,6 +45,12 @@ def _text(text: str) -> Cell:
     if _MEASURE.fullmatch(text):
         return fixed(Box("$" + re.sub("inf|∞", r"\\infty", text) + "$", 27))
     return text
+
+
+def _title(column: str) -> str:
+    if not re.fullmatch(r"[a-z]{2,}(?:[_ ][a-z]+)*", column):
+        return column
+    return _TITLES.get(column, column.replace("_", " ").capitalize())
 
 
 def table(thing: Table, width: float, names: Any, label: str | None) -> str:
@@ -57,16 +66,22 @@ def table(thing: Table, width: float, names: Any, label: str | None) -> str:
             return fixed(in_math(naming(value)))
         if isinstance(value, str):
             return _text(renames.get(value, value))
-        return number(thing._cell(value, column)) if isinstance(value, numbers.Number) else thing._cell(value, column)
+        return (
+            number(thing._cell(value, column))
+            if isinstance(value, numbers.Number)
+            else thing._cell(value, column)
+        )
 
     head = [
-        cell(name if isinstance(name, SymbolName) or name in renames else name.replace("_", " "), "")
+        cell(name if isinstance(name, SymbolName) or name in renames else _title(name), "")
         for name in thing.columns
     ]
     rows = [list(map(cell, row, thing.columns)) for row in thing.rows]
     sides = "".join("r" if numeric else "l" for numeric in thing._numeric())
     grid = Grid(head, rows, sides, _key_count(thing.rows), thing._notes)
-    return naming.explained((_by_measure(grid) if isinstance(thing, Verification) else grid).latex(width, label))
+    return naming.explained(
+        (_by_measure(grid) if isinstance(thing, Verification) else grid).latex(width, label)
+    )
 
 
 def _key_count(rows: Sequence[Sequence[Any]]) -> int:
@@ -82,7 +97,7 @@ def _by_measure(grid: Grid) -> Grid:
 
     headings, last = {}, None
     for index, (measure, time, _, value, *_) in enumerate(grid.rows):
-        pieces = fixed(box(measure))
+        pieces = fixed(Box(f"${measure}$", 9) if measure in tuple("FRAU") else box(measure))
         for lead, cell in ((Box(" at $t ={}$", 30), time), (Box(": formula ", 43), value)):
             if box(cell).text:
                 part = join([lead, box(cell)])
@@ -91,7 +106,9 @@ def _by_measure(grid: Grid) -> Grid:
             headings[index] = last = pieces
     kept = [2, *range(4, len(grid.head))]
     rows = [[row[n] for n in kept] for row in grid.rows]
-    return Grid([grid.head[n] for n in kept], rows, "".join(grid.sides[n] for n in kept), 1, grid.notes, headings)
+    return Grid(
+        [grid.head[n] for n in kept], rows, "".join(grid.sides[n] for n in kept), 1, grid.notes, headings
+    )
 
 
 def truth_table(thing: TruthTable, width: float, names: Any, label: str | None) -> str:
@@ -103,7 +120,9 @@ def truth_table(thing: TruthTable, width: float, names: Any, label: str | None) 
     naming = Naming(known, checked_names(names, known), min(60.0, 0.7 * width / max(count, 1)) + 8)
     head: list[Cell] = [fixed(in_math(naming(name))) for name in thing.events]
     for tokens in heads:
-        head.append([Piece(in_math(p.inline), in_math(p.opening)) for p in latex_logic.pieces(tokens, naming, 60)])
+        head.append(
+            [Piece(in_math(p.inline), in_math(p.opening)) for p in latex_logic.pieces(tokens, naming, 60)]
+        )
     values = {value: number(str(value)) for value in range(-1, count + 1)}
     rows = [[values[value] for value in row] for row in thing]
     return naming.explained(Grid(head, rows, "c" * len(head), count).latex(width, label))
@@ -118,5 +137,7 @@ def explanation(thing: Explanation, width: float, names: Any, label: str | None)
         indent = Box(r"\enspace " * depth, 5 * depth)
         first, *rest = words(renamed(module.name, renames), 80)
         name = [Piece(join([indent, first.inline]), join([indent, first.opening]))]
-        cells.append([name + [Piece(piece.inline, join([indent, piece.opening])) for piece in rest], *row[1:]])
+        cells.append(
+            [name + [Piece(piece.inline, join([indent, piece.opening])) for piece in rest], *row[1:]]
+        )
     return Grid(head, cells, "llrl").latex(width, label)

@@ -26,7 +26,7 @@ def ragged(lines: Iterable[str], size: str = "") -> str:
 
 def words(text: str, widest: float) -> list[Piece]:
     """The text for `wrap`. A word that is wider than `widest` may break anywhere."""
-    pieces = []
+    pieces: list[Piece] = []
     for word in text.split():
         for index, run in enumerate(_runs(word, widest)):
             pieces.append(Piece(join([_SPACE, run]) if pieces and not index else run, run))

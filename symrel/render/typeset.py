@@ -80,7 +80,9 @@ def latex(
     if isinstance(thing, Verdict | Check | ClaimCheck):
         return _sentences(thing, names, label)
     hint = " For a Pandora expression, use parse(text)." * isinstance(thing, str)
-    raise ModelError(f"latex takes a model, or a result such as unreliability(model), not {quoted(thing)}.{hint}")
+    raise ModelError(
+        f"latex takes a model, or a result such as unreliability(model), not {quoted(thing)}.{hint}"
+    )
 
 
 def _all_are(things: object, kind: type) -> bool:
