@@ -7,7 +7,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from symrel.algebra import graph
-from symrel.algebra.graph import Node
+from symrel.algebra.graph import Node, Op
 from symrel.algebra.jumps import breaks
 from symrel.analysis.measures import unreliability
 from symrel.errors import NoClosedForm, SymrelError, TooLarge
@@ -66,6 +66,8 @@ def whole_rise(curve: Formula) -> float:
     with contextlib.suppress(SymrelError):
         end = curve.limit()()
     monotone = curve._context.label.name in ("F", "R") and not curve._context.label.derivatives
+    if is_renewal(curve):
+        return _without_probing(curve, max(lengths), monotone)
     last = max(lengths) * (1e30 if math.isfinite(end) else 50 if monotone else 2)
     seen: dict[float, float] = {}
     with contextlib.suppress(SymrelError):
@@ -110,6 +112,22 @@ def jump_times(curve: Formula) -> list[float]:
 def is_slow(formula: Formula) -> bool:
     """Whether each value needs numerical integration."""
     return formula._evaluator._program is None
+
+
+def is_renewal(formula: Formula) -> bool:
+    """Whether each call solves renewal equations afresh, so that calls cost much and points little."""
+    return is_slow(formula) and graph.holds(formula._root, Op.RENEWAL)
+
+
+def _without_probing(curve: Formula, slowest: float, monotone: bool) -> float:
+    """Three mean lifetimes, or else the time of the slowest part."""
+    if monotone:
+        label = curve._context.label
+        working = curve._root if label.name == "R" else 1 - curve._root
+        with contextlib.suppress(SymrelError):
+            if 0 < (mean := curve._derived(graph.moment(working, 1), label)()) < math.inf:
+                return float(f"{3 * mean:.1g}")
+    return float(f"{slowest * (3 if monotone else 1):.2g}")
 
 
 def _rung(step: int) -> float:

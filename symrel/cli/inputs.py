@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Annotated
 
 import sympy
@@ -13,6 +13,7 @@ from symrel import parameters
 from symrel.errors import ModelError, quoted
 from symrel.examples.catalogue import EXAMPLES, example
 from symrel.formats.files import load
+from symrel.formats.values import load_values
 from symrel.models.base import Model
 from symrel.pandora.parser import parse
 
@@ -28,6 +29,10 @@ Settings = Annotated[
     typer.Option(
         "--set", metavar="NAME=VALUE", help="A number or an expression for a parameter. Repeatable."
     ),
+]
+Values = Annotated[
+    str | None,
+    typer.Option("--values", metavar="FILE", help="A CSV file of names and values. --set wins over it."),
 ]
 Symbolic = Annotated[bool, typer.Option("--symbolic", help="Give each rate of a file a symbol.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
@@ -71,6 +76,15 @@ def settings_from(texts: Sequence[str] | None) -> dict[str, str]:
         if settings.setdefault(name, value) != value:
             raise ModelError(f"--set gives {name} two values.")
     return settings
+
+
+def values_from(
+    model: Model, settings: Sequence[str] | Mapping[str, str] | None, path: str | None
+) -> dict[str, str]:
+    """The values of --values under those of --set, as exact text. Load a file's model as symbolic first."""
+    given = settings if isinstance(settings, Mapping) else settings_from(settings)
+    loaded = {} if path is None else load_values(path, model)
+    return {**{name: parameters.plain(value) for name, value in loaded.items()}, **given}
 
 
 def spread_times(arguments: Sequence[str]) -> list[str]:

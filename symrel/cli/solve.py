@@ -32,6 +32,7 @@ def solve(
     time: inputs.Times = None,
     symbolic: inputs.Symbolic = False,
     settings: inputs.Settings = None,
+    table: inputs.Values = None,
     as_json: inputs.Json = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print the formulas as LaTeX.")] = False,
     full: Annotated[bool, typer.Option("--full", help="Print the formulas whole, however long.")] = False,
@@ -45,7 +46,7 @@ def solve(
         if modules:
             output = str(explain(inputs.model_from(model)))
         else:
-            formulas, values = _formulas(model, symbolic, given)
+            formulas, values = _formulas(model, symbolic, given, table)
             numbers = _numbers(formulas, values, times)
             progress.report("Laying out the formulas")
             formulas.pop("availability", None)
@@ -65,10 +66,11 @@ def solve(
 
 
 def _formulas(
-    text: str, symbolic: bool, given: Mapping[str, str]
+    text: str, symbolic: bool, settings: Mapping[str, str], table: str | None
 ) -> tuple[dict[str, Formula], dict[str, str]]:
     """The formulas, with the settings that are expressions put in; and the settings that are numbers."""
-    model = as_tree(inputs.model_from(text, symbolic or bool(given)))
+    model = as_tree(inputs.model_from(text, symbolic or bool(settings) or table is not None))
+    given = inputs.values_from(model, settings, table)
     formulas = {}
     try:
         formulas = {"unreliability": measures.unreliability(model), "mttf": measures.mttf(model)}

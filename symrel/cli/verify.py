@@ -16,6 +16,7 @@ def verify(
     time: inputs.Times = None,
     symbolic: inputs.Symbolic = False,
     settings: inputs.Settings = None,
+    table: inputs.Values = None,
     claim: Annotated[
         str | None,
         typer.Option(metavar="FORMULA", help='Your own F(t), or text such as "MTTF = 1/lambda_A".'),
@@ -35,8 +36,8 @@ def verify(
     with working():
         from symrel.analysis.horizon import typical_time
 
-        given = inputs.settings_from(settings)
-        tree = inputs.model_from(model, symbolic or bool(given) or claim is not None)
+        tree = inputs.model_from(model, symbolic or bool(settings) or table is not None or claim is not None)
+        given = inputs.values_from(tree, settings, table)
         times = [float(at) for at in inputs.times_from(time)] or [typical_time(tree, given)]
         result = symrel.verify(tree, times, given, claim, solvers=solver or None, runs=runs, seed=seed)
     print(json.dumps(_fields(result), indent=2) if as_json else result)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symrel.analysis.horizon import is_slow, jump_times, whole_rise
+from symrel.analysis.horizon import is_renewal, is_slow, jump_times, whole_rise
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.formula import arguments
 from symrel.formula.formula import Formula
@@ -42,7 +42,7 @@ def draw_curves(
     marks = marks_of(request.points, labels[0] if len(labels) == 1 and variable == "t" else None)
     curves = _curves(formulas, values, variable)
     if extent is None:
-        span, log_x = _default_span(curves, marks, request.is_log("x")), request.is_log("x")
+        span, log_x = _default_span(curves, marks, request)
     else:
         span = span_of(variable, extent)
         log_x = request.is_log("x", 0 < span.low * _DECADES <= span.high * (1 + 1e-9) and _is_sparse(span))
@@ -145,11 +145,16 @@ def _in_time(curve: Curve) -> Formula:
     return curve.formula._substituted(exact)
 
 
-def _default_span(curves: Sequence[Curve], marks: Sequence[Marks], log_x: bool) -> Span:
+def _default_span(curves: Sequence[Curve], marks: Sequence[Marks], request: Request) -> tuple[Span, bool]:
+    """The range, and whether its axis is logarithmic."""
     places = np.unique([x for part in marks for x in part.x if x > 0])
     if len(places) > 1:
-        return Span(places[0] / 1.5 if log_x else 0, places[-1] * (1.5 if log_x else 1.05))
-    return Span(0, max([*(whole_rise(_in_time(curve)) for curve in curves), *places * 1.05]))
+        log_x = request.is_log("x", places[-1] >= _DECADES * places[0] and _is_sparse(Span(*places[[0, -1]], places)))
+        return Span(places[0] / 1.5 if log_x else 0, places[-1] * (1.5 if log_x else 1.05)), log_x
+    moving = [formula for formula in map(_in_time, curves) if formula._root.timed]
+    ends = [*map(whole_rise, moving), *places * 1.05] or [1.0]
+    log_x = request.is_log("x", max(ends) >= _DECADES / 2 * min(ends))
+    return Span(min(ends) / 1000 if log_x else 0, max(ends)), log_x
 
 
 def _is_sparse(span: Span) -> bool:
@@ -174,4 +179,7 @@ def _line(curve: Curve, variable: str, span: Span, log_x: bool, log_y: bool) -> 
         return formula({**curve.values, variable: places})
 
     jumps = jump_times(_in_time(curve)) if variable == "t" else []
-    return sampled(function, span, jumps, slow=is_slow(formula), log_x=log_x, log_y=log_y)
+    count, rounds = (25, 3) if is_slow(formula) else (161, 8)
+    if is_renewal(formula):
+        count, rounds = (161 if variable == "t" else 9), 0
+    return sampled(function, span, jumps, count=count, rounds=rounds, log_x=log_x, log_y=log_y)

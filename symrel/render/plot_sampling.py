@@ -39,12 +39,12 @@ def sampled(
     span: Span,
     jumps: Sequence[float],
     *,
-    slow: bool,
+    count: int,
+    rounds: int,
     log_x: bool,
     log_y: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Places and values: closer together where the curve bends, and on both sides of each jump."""
-    count, rounds = (25, 3) if slow else (161, 8)
     if span.places is None:
         x = (np.geomspace if log_x else np.linspace)(span.low, span.high, count)
     else:
