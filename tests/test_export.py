@@ -21,7 +21,9 @@ def in_python(formula):
 
 def in_c(folder, formula, *calls):
     lines = "".join(f'printf("%.17g\\n", f({call}));' for call in calls)
-    source = f"{sr.export(formula, 'c', name='f')}#include <stdio.h>\nint main(void) {{ {lines} return 0; }}\n"
+    source = (
+        f"{sr.export(formula, 'c', name='f')}#include <stdio.h>\nint main(void) {{ {lines} return 0; }}\n"
+    )
     (folder / "f.c").write_text(source, encoding="utf-8")
     flags = ["-std=c99", "-pedantic", "-Wall", "-Wextra", "-Werror"]
     subprocess.run(["cc", *flags, "f.c", "-o", "f", "-lm"], cwd=folder, check=True)
@@ -66,7 +68,10 @@ def test_complex_roots(tmp_path):
 @pytest.mark.parametrize("shape", [0.3, 2.5, 400.5])
 def test_gamma_lifetimes(tmp_path, shape):
     times = shape * np.array([0, 0.8, 1.01, 1.5, 4.5 if shape < 3 else 1.2])
-    for measure, known in ((sr.unreliability, scipy.special.gammainc), (sr.reliability, scipy.special.gammaincc)):
+    for measure, known in (
+        (sr.unreliability, scipy.special.gammainc),
+        (sr.reliability, scipy.special.gammaincc),
+    ):
         formula = measure(sr.Gamma("k", 1))
         assert in_python(formula)(times, k=shape) == close(known(shape, times))
         assert in_c(tmp_path, formula, *(f"{t}, {shape}" for t in times)) == close(known(shape, times), 1e-11)
@@ -82,7 +87,20 @@ def test_small_probabilities_jumps_constants_and_infinite_means():
 
 @needs_compiler
 def test_any_name_is_safe(tmp_path):
-    names = ["lambda", "I-SCP", "I_SCP", "np", "exp", "double", "x1", "f", "NAN", "2 Kühler", "λ", 'a"""*/ ??/\\']
+    names = [
+        "lambda",
+        "I-SCP",
+        "I_SCP",
+        "np",
+        "exp",
+        "double",
+        "x1",
+        "f",
+        "NAN",
+        "2 Kühler",
+        "λ",
+        'a"""*/ ??/\\',
+    ]
     rates = [sr.parameters.symbol(name) for name in names]
     formula = sr.mttf(sr.Or(*(sr.Event(f"E{n}", rate=rate) for n, rate in enumerate(rates))))
     function = in_python(formula)
@@ -113,7 +131,9 @@ def test_the_note_tells_of_equal_rates():
 
 def test_the_note_tells_of_cancellation():
     formula = sr.unreliability(sr.parse("A<B<C", rates={"A": 1, "B": 2, "C": 3}))
-    start, _, _, stated, _ = next(row for row in map(str.split, sr.export(formula).splitlines()) if row[1:2] == ["to"])
+    start, _, _, stated, _ = next(
+        row for row in map(str.split, sr.export(formula).splitlines()) if row[1:2] == ["to"]
+    )
     error = abs(in_python(formula)(float(start)) / formula(t=float(start)) - 1)
     assert 1e-6 < error <= float(stated)
 

@@ -25,7 +25,9 @@ _NUMBER = re.compile(
     r"(?:(?:[eE]| ?[x×*·] ?10\^)(?P<exponent>[-+]?[0-9]+)|/(?P<divisor>0*[1-9][0-9]{0,50}))?(?P<percent> ?%)?"
 )
 _PLAIN = {
-    mark: re.compile(rf"([0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\2[0-9]{{3}})*)(?:[{mark}]([0-9]*))?")
+    mark: re.compile(
+        rf"([0-9]*|[1-9][0-9]{{0,2}}([{other}' ])[0-9]{{3}}(?:\2[0-9]{{3}})*)(?:[{mark}]([0-9]*))?"
+    )
     for mark, other in (".,", ",.")
 }
 _MARK_NAMES = {".": "point", ",": "comma"}
@@ -55,7 +57,8 @@ class Sheet:
 
     def decimal_mark(self, cells: Iterable[tuple[Row, str]]) -> str | None:
         """The mark that these cells show, or else the other numbers in their rows; None if nothing tells."""
-        cells, seen = list(cells), {}
+        cells = list(cells)
+        seen: dict[str, tuple[Row, str]] = {}
         for row, text in cells:
             if len(marks := _readings(text)) == 1:
                 seen.setdefault(mark := next(iter(marks)), (row, text))
@@ -69,14 +72,18 @@ class Sheet:
         if seen:
             return next(iter(seen))
         rows = {row.line: row for row, _ in cells}.values()
-        others = {next(iter(marks)) for row in rows for text in row.cells if len(marks := _readings(text)) == 1}
+        others = {
+            next(iter(marks)) for row in rows for text in row.cells if len(marks := _readings(text)) == 1
+        }
         return others.pop() if len(others) == 1 else None
 
     def number(self, row: Row, text: str, mark: str | None) -> sympy.Rational:
         """The exact value of a cell. `mark` comes from `decimal_mark`."""
         readings, parts = _readings(text), _NUMBER.fullmatch(_tidy(text))
         if not readings or parts is None:
-            raise self.error(row, f"{quoted(text)} is not a number. Write one as in 0.0012 or 1.2E-03, with no unit.")
+            raise self.error(
+                row, f"{quoted(text)} is not a number. Write one as in 0.0012 or 1.2E-03, with no unit."
+            )
         if mark is None and self.separator == "," and "," not in text:
             mark = "."
         if mark not in readings and len(set(readings.values())) > 1:
@@ -119,7 +126,9 @@ def _is_workbook(path: str) -> bool:
 
 
 def _rows(text: str, separator: str, origin: str) -> Iterable[Row]:
-    reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=separator != " ")
+    reader = csv.reader(
+        io.StringIO(f"{text}\n{_END}"), delimiter=separator, skipinitialspace=separator != " "
+    )
     line = 1
     with contextlib.suppress(csv.Error):
         for raw in reader:
@@ -144,7 +153,9 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _cell(raw: str) -> str:
     text = re.sub("[\u00a0\u2007\u2009\u202f]", " ", re.sub("[\u200b\u200e\u200f\u2060]", "", raw)).strip()
-    guarded = text.startswith("'") and (text[1:].lstrip().startswith(("=", "+", "-", "@")) or is_number(text[1:]))
+    guarded = text.startswith("'") and (
+        text[1:].lstrip().startswith(("=", "+", "-", "@")) or is_number(text[1:])
+    )
     return text[1:].strip() if guarded else text
 
 

@@ -47,7 +47,11 @@ def entries_of(sheet: Sheet, known: Collection[str] | None) -> list[Entry]:
             "each row, with a comma, a semicolon or a tab between them."
         )
     header = next((n for n, row in enumerate(rows[:-1]) if _is_header(row)), None)
-    if header is not None and header > first and any(_is_name(_filled(row)[0], known) for row in rows[:header]):
+    if (
+        header is not None
+        and header > first
+        and any(_is_name(_filled(row)[0], known) for row in rows[:header])
+    ):
         header = None  # it repeats further down, or starts a second table
     if header is None and first and _is_across(rows[first - 1], rows[first]):
         _check_titles(sheet, rows[: first - 1], known, sure=True)
@@ -55,7 +59,9 @@ def entries_of(sheet: Sheet, known: Collection[str] | None) -> list[Entry]:
     if header is None:
         header = next((n for n in range(first) if _may_be_header(rows[n], known)), None)
         if header is not None and known is None and not _is_header(rows[header], any):
-            warn(f"{sheet.place(rows[header])}: {quoted(', '.join(rows[header].cells))} was read as a header.")
+            warn(
+                f"{sheet.place(rows[header])}: {quoted(', '.join(rows[header].cells))} was read as a header."
+            )
     start = header
     if start is None:
         start = next((n for n in range(first) if len(_filled(rows[n])) > 1), first)
@@ -75,7 +81,9 @@ def _word(cell: str) -> str:
 
 
 def _columns(header: Row, kinds: Sequence[str]) -> list[int]:
-    found = ([n for n, cell in enumerate(header.cells) if re.fullmatch(words, _word(cell))] for words in kinds)
+    found = (
+        [n for n, cell in enumerate(header.cells) if re.fullmatch(words, _word(cell))] for words in kinds
+    )
     return next(filter(None, found), [])
 
 
@@ -102,8 +110,10 @@ def _check_titles(sheet: Sheet, rows: Sequence[Row], known: Collection[str] | No
             raise _unit_error(sheet, row, title)
         if not sure and _is_name(first, known):
             raise sheet.error(row, f"{quoted(first)} has no value. If this row is a title, start it with #.")
-        if not sure and re.search(r"[=:;,\t] *[0-9.,]+([eE][-+]?[0-9]+)?$", first) and _is_name(
-            re.split(r"[=:;,\t]", first)[0].strip(), known
+        if (
+            not sure
+            and re.search(r"[=:;,\t] *[0-9.,]+([eE][-+]?[0-9]+)?$", first)
+            and _is_name(re.split(r"[=:;,\t]", first)[0].strip(), known)
         ):
             raise sheet.error(row, f"{quoted(first)} is one cell. Use the same separator in every row.")
         if any(map(is_number, rest)) or (not sure and known is None and " " not in first):
@@ -122,7 +132,8 @@ def _across(sheet: Sheet, names: Row, rows: Sequence[Row]) -> list[Entry]:
     values, *more = rows
     if more:
         raise sheet.error(
-            more[0], f"the names across line {names.line} take one row of values, and this is a second. Keep one."
+            more[0],
+            f"the names across line {names.line} take one row of values, and this is a second. Keep one.",
         )
     start = int(bool(values.cells[0]) and not is_number(values.cells[0]))
     columns = range(start, max(len(names.cells), len(values.cells)))
@@ -132,7 +143,9 @@ def _across(sheet: Sheet, names: Row, rows: Sequence[Row]) -> list[Entry]:
 def _down(sheet: Sheet, header: Row, rows: Sequence[Row]) -> list[Entry]:
     width = max(len(row.cells) for row in (header, *rows))
     if width > MAX_COLUMNS:
-        raise sheet.error(max(rows, key=lambda row: len(row.cells)), f"a table has at most {MAX_COLUMNS} columns.")
+        raise sheet.error(
+            max(rows, key=lambda row: len(row.cells)), f"a table has at most {MAX_COLUMNS} columns."
+        )
     numeric = [n for n in range(width) if any(is_number(row.cell(n)) for row in rows)]
     texts = [n for n in range(width) if any(row.cell(n) and not is_number(row.cell(n)) for row in rows)]
     names = _columns(header, _NAME_WORDS) or sorted(texts, key=lambda n: n in numeric)
@@ -140,7 +153,8 @@ def _down(sheet: Sheet, header: Row, rows: Sequence[Row]) -> list[Entry]:
     values = _columns(header, _VALUE_WORDS) or [n for n in numeric if n not in names[:1] and n not in prose]
     if not names or not values:
         raise sheet.error(
-            rows[0] if rows else header, "a row needs a name and a number. Head the two columns name and value."
+            rows[0] if rows else header,
+            "a row needs a name and a number. Head the two columns name and value.",
         )
     if len(values) > 1:
         row = next((row for row in rows if is_number(row.cell(values[1]))), header)
@@ -159,9 +173,14 @@ def _down(sheet: Sheet, header: Row, rows: Sequence[Row]) -> list[Entry]:
             if _SCALED.search(unit) and not is_number(unit) and not (unit == "%" and "%" in text):
                 raise _unit_error(sheet, row, unit)
         spilt = not header.cell(column + 1) or column + 1 in prose or len(row.cells) > len(header.cells)
-        if sheet.separator == "," and spilt and re.fullmatch(r"-?[0-9]+,[0-9]+([eE][-+]?[0-9]+|%)?", f"{text},{after}"):
+        if (
+            sheet.separator == ","
+            and spilt
+            and re.fullmatch(r"-?[0-9]+,[0-9]+([eE][-+]?[0-9]+|%)?", f"{text},{after}")
+        ):
             raise sheet.error(
-                row, f"{text},{after} may be one number or two cells. Use a decimal point, or semicolons between cells."
+                row,
+                f"{text},{after} may be one number or two cells. Use a decimal point, or semicolons between cells.",
             )
     return [Entry(row, row.cell(names[0]), row.cell(column), _word(heading)) for row in rows]
 

@@ -41,7 +41,9 @@ def load_values(
         if not entry.name:
             raise sheet.error(entry.row, f"{quoted(entry.text or ' '.join(entry.row.cells))} has no name.")
         if not entry.text:
-            raise sheet.error(entry.row, f"{quoted(entry.name)} has no value. To leave a row out, start it with #.")
+            raise sheet.error(
+                entry.row, f"{quoted(entry.name)} has no value. To leave a row out, start it with #."
+            )
         value = sheet.number(entry.row, entry.text, mark)
         name = entry.name if names is None else names.parameter(sheet, entry, value)
         if values.setdefault(name, value) != value:
@@ -76,14 +78,20 @@ class _Names:
         if name not in self._signed:
             name = self._of_event(name, entry.heading, place)
         if value < 0 and not self._signed[name]:
-            raise ModelError(f"{place}: {quoted(name)} cannot be negative, but it is {parameters.plain(value)}.")
+            raise ModelError(
+                f"{place}: {quoted(name)} cannot be negative, but it is {parameters.plain(value)}."
+            )
         if value > 1 and name in self._chances:
-            raise ModelError(f"{place}: {quoted(name)} is a probability, but it is {parameters.plain(value)}.")
+            raise ModelError(
+                f"{place}: {quoted(name)} is a probability, but it is {parameters.plain(value)}."
+            )
         return name
 
     def _of_event(self, name: str, heading: str, place: str) -> str:
         event = self._events[name]
-        chance = heading in ("probability", "wahrscheinlichkeit") or (event.lifetime is None and "rate" not in heading)
+        chance = heading in ("probability", "wahrscheinlichkeit") or (
+            event.lifetime is None and "rate" not in heading
+        )
         what, value = ("probability", event.probability) if chance else ("constant rate", event.rate)
         if isinstance(value, sympy.Symbol):
             return value.name
@@ -93,4 +101,6 @@ class _Names:
                 "the model with symbolic=True."
             )
         cause = f"has no {what}" if value is None else f"has the {what} {value}"
-        raise ModelError(f"{place}: the event {quoted(name)} {cause}. Give its parameters by their own names.")
+        raise ModelError(
+            f"{place}: the event {quoted(name)} {cause}. Give its parameters by their own names."
+        )

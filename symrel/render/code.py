@@ -71,7 +71,10 @@ def export(formula: Formula, language: str = "numpy", *, name: str | None = None
     if measurable:
         notes += code_accuracy.measured(formula, times, steps.result.value)
         if language == "c":
-            notes += ["", "This was measured with the same steps in NumPy and SciPy. C's functions may round otherwise."]
+            notes += [
+                "",
+                "This was measured with the same steps in NumPy and SciPy. C's functions may round otherwise.",
+            ]
     else:
         cause = "s has no nominal value" if "s" in variables else "not every parameter has a nominal value"
         notes.append(f"The error was not measured, since {cause}.")
@@ -85,7 +88,9 @@ def export(formula: Formula, language: str = "numpy", *, name: str | None = None
 
 def _checked(formula: object, language: object, name: object) -> str:
     if not isinstance(formula, Formula):
-        raise ModelError(f"export takes a formula, such as unreliability(model), not this {type(formula).__name__}.")
+        raise ModelError(
+            f"export takes a formula, such as unreliability(model), not this {type(formula).__name__}."
+        )
     chosen = str(language).casefold()
     if chosen not in _LANGUAGES:
         hint = suggestion(chosen, _LANGUAGES)
@@ -181,7 +186,10 @@ def _c(
         declared[len(variables) :] = [f"const double {array}[{len(arguments)}]"]
         body += [f"const double {word} = {array}[{index}];" for index, word in enumerate(arguments)]
     body += [f"(void) {word};" for word in unused]
-    body += [*(f"const double {word} = {text};" for word, text in steps.lines), f"return {steps.result.text};"]
+    body += [
+        *(f"const double {word} = {text};" for word, text in steps.lines),
+        f"return {steps.result.text};",
+    ]
     needs_gamma = any(f"{steps.helper}(" in line for line in body)
     blocks = [
         "\n".join(["/*", *(f" * {line}".rstrip() for line in notes), " */"]),

@@ -20,7 +20,9 @@ _USELESS = 1e-6
 def trial_times(formula: Formula) -> np.ndarray:
     """Six decades, up to the end of the rise at the nominal values."""
     end = math.ceil(math.log10(whole_rise(formula.subs(formula.nominal))))
-    return np.array([float(f"{time:.3g}") for time in np.logspace(end - _DECADES, end, _DECADES * _STEPS + 1)])
+    return np.array(
+        [float(f"{time:.3g}") for time in np.logspace(end - _DECADES, end, _DECADES * _STEPS + 1)]
+    )
 
 
 def hazards(form: Node, names: Mapping[str, str]) -> list[str]:
@@ -65,9 +67,13 @@ def measured(formula: Formula, times: np.ndarray | None, computed: Any) -> list[
             'equal rates first, as in f.subs({"b": "a"}), or all numbers with f.subs(f.nominal).'
         )
         return ["AT THE NOMINAL VALUES THIS CODE FAILS: it gives NaN or infinity. Use subs first."]
-    shares = [e / abs(float(y)) if float(y) else math.inf if e else 0.0 for e, y in zip(errors, exact, strict=True)]
+    shares = [
+        e / abs(float(y)) if float(y) else math.inf if e else 0.0 for e, y in zip(errors, exact, strict=True)
+    ]
     if max(errors) > _USELESS * max(abs(float(y)) for y in exact):
-        warn("The exported code has fewer than six right digits at the nominal values. See the note at its head.")
+        warn(
+            "The exported code has fewer than six right digits at the nominal values. See the note at its head."
+        )
     if times is None:
         return [f"The relative error at the nominal values, against the exact value, is {_up(shares[0])}."]
     lines = [f"The largest error at the nominal values, against the exact value at {len(times)} times:", ""]

@@ -35,7 +35,9 @@ def identifiers(names: Sequence[str], language: str, taken: Collection[str] = ()
 
 def inert(text: str) -> str:
     """Without the characters that make quotes, escapes, trigraphs and the ends of comments."""
-    return "".join(char if char.isprintable() and char not in '"\\*?' else f"<U+{ord(char):04X}>" for char in text)
+    return "".join(
+        char if char.isprintable() and char not in '"\\*?' else f"<U+{ord(char):04X}>" for char in text
+    )
 
 
 def _spelled(name: str, language: str) -> str:

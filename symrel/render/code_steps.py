@@ -53,7 +53,9 @@ class Term(NamedTuple):
 class Steps:
     """`lines` assigns the temporaries, and `result` uses them. `inputs` has an identifier and a value by name."""
 
-    def __init__(self, root: Node, inputs: Mapping[str, tuple[str, Any]], language: str, function: str) -> None:
+    def __init__(
+        self, root: Node, inputs: Mapping[str, tuple[str, Any]], language: str, function: str
+    ) -> None:
         self.lines: list[tuple[str, str]] = []
         self.helper, self.finds_roots = f"{function}_gamma", False
         self._in_c = language == "c"
@@ -103,7 +105,9 @@ class Steps:
     def _sum(self, constant: fmpq, terms: Sequence[tuple[fmpq, Term]]) -> Term:
         parts = [(constant < 0, _literal(abs(constant)))] if constant else []
         for weight, term in sorted(terms, key=lambda pair: pair[1].text):
-            parts.append((weight < 0, term if abs(weight) == 1 else self._joined(term, "*", _literal(abs(weight)))))
+            parts.append(
+                (weight < 0, term if abs(weight) == 1 else self._joined(term, "*", _literal(abs(weight))))
+            )
         (negative, total), *rest = sorted(parts, key=lambda part: part[0])
         total = _negated(total) if negative else total
         for negative, term in rest:
@@ -124,7 +128,9 @@ class Steps:
 
     def _call(self, name: str, args: Sequence[Term]) -> Term:
         if (pattern := _CALLS[name][self._in_c]) is None:
-            raise NoClosedForm(f'This formula holds the function {name}, which C lacks. Export it as "numpy".')
+            raise NoClosedForm(
+                f'This formula holds the function {name}, which C lacks. Export it as "numpy".'
+            )
         text = pattern.format(*(arg.text for arg in args), helper=self.helper)
         return Term(text, _ATOM, np.float64(0) + FUNCTIONS[name].floats(*(arg.value for arg in args)))
 
@@ -172,7 +178,7 @@ def _literal(number: fmpq | float) -> Term:
     value = number if isinstance(number, float) else to_float(number)
     if math.isinf(value) or (number and abs(value) < 1e-310):
         raise NoClosedForm(
-            "This formula holds a number beyond the range of doubles. Use symbols for the rates, or another unit of time."
+            "This formula holds a number beyond the range of doubles. Use symbols, or another unit of time."
         )
     return Term(repr(value), _ATOM if value >= 0 else _PRODUCT, np.float64(value))
 

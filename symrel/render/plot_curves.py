@@ -106,7 +106,9 @@ def _check_variable(formula: Formula, variable: str, values: Mapping[str, Any]) 
     label = formula._context.label
     if variable == "t" and label.argument != "t" and not formula._root.timed:
         name = "s" if label.argument == "s" else next(iter(formula.parameters), None)
-        advice = f"Sweep a parameter, as in over={{{str(name)!r}: (0.001, 0.1)}}." if name else "It is a number."
+        advice = (
+            f"Sweep a parameter, as in over={{{str(name)!r}: (0.001, 0.1)}}." if name else "It is a number."
+        )
         raise ModelError(f"{label.name} does not depend on time here. {advice}")
     if variable != "t" and "t" not in values and "t" in formula._needed:
         raise ModelError(f"A sweep of {label.name}(t) needs a time, as in plot(f, 1000, over=...).")
@@ -149,7 +151,9 @@ def _default_span(curves: Sequence[Curve], marks: Sequence[Marks], request: Requ
     """The range, and whether its axis is logarithmic."""
     places = np.unique([x for part in marks for x in part.x if x > 0])
     if len(places) > 1:
-        log_x = request.is_log("x", places[-1] >= _DECADES * places[0] and _is_sparse(Span(*places[[0, -1]], places)))
+        log_x = request.is_log(
+            "x", places[-1] >= _DECADES * places[0] and _is_sparse(Span(places[0], places[-1], places))
+        )
         return Span(places[0] / 1.5 if log_x else 0, places[-1] * (1.5 if log_x else 1.05)), log_x
     moving = [formula for formula in map(_in_time, curves) if formula._root.timed]
     ends = [*map(whole_rise, moving), *places * 1.05] or [1.0]
