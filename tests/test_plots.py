@@ -32,6 +32,10 @@ def test_the_default_range_shows_the_whole_rise(measure, rate):
     assert y == close(-np.expm1(-rate * x) if measure is sr.unreliability else rate * np.exp(-rate * x))
 
 
+def test_a_rising_hazard_is_shown_over_the_lifetime():
+    assert 150 <= sr.plot(sr.hazard(sr.Weibull(2, 100))).lines[0].get_xdata()[-1] <= 500
+
+
 def test_a_jump_is_vertical():
     x, y = sr.plot(sr.Or(UNIT, sr.Event("D", sr.Deterministic(0.7))), [0, 0.5, 1]).lines[0].get_data()
     step = np.argmax(np.diff(y))

@@ -68,6 +68,10 @@ def whole_rise(curve: Formula) -> float:
     monotone = curve._context.label.name in ("F", "R") and not curve._context.label.derivatives
     if is_renewal(curve):
         return _without_probing(curve, max(lengths), monotone)
+    label = curve._context.label
+    if label.name == "h" and not label.derivatives and not math.isfinite(end):
+        with contextlib.suppress(SymrelError):  # a power of t has no scale, but its lifetime has
+            return round_time(lambda time: -math.expm1(-time * curve(t=time)) if time else 0, 1, 0.99)
     last = max(lengths) * (1e30 if math.isfinite(end) else 50 if monotone else 2)
     seen: dict[float, float] = {}
     with contextlib.suppress(SymrelError):

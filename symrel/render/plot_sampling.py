@@ -47,6 +47,8 @@ def sampled(
     """Places and values: closer together where the curve bends, and on both sides of each jump."""
     if span.places is None:
         x = (np.geomspace if log_x else np.linspace)(span.low, span.high, count)
+        if not rounds and span.low == 0 and count > 100:  # one pass must also catch a quick start
+            x = np.union1d(x, np.geomspace(span.high / 1e4, span.high / 20, 40))
     else:
         x, rounds = span.places, 0
     inside = np.array([time for time in jumps if span.low < time <= span.high])

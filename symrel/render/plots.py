@@ -121,4 +121,4 @@ def _model_name(thing: object) -> str | None:
     if not isinstance(thing, Model):
         return None
     name = getattr(getattr(thing, "top", thing), "name", None) or str(thing)
-    return plot_labels.text(name) if len(name) <= 40 else None
+    return plot_labels.text(name) if len(name) <= 40 and "\n" not in name else None
