@@ -1,13 +1,18 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint notebooks
 
 demo: .venv/ready
 	$(BIN)/symrel solve cardiac_assist --time 100000
 
 test: .venv/ready
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+notebooks: .venv/ready
+	$(BIN)/pip install -q -e '.[notebook]'
+	$(BIN)/jupyter trust notebooks/*.ipynb
+	$(BIN)/jupyter lab notebooks
 
 lint: .venv/ready
 	$(BIN)/pip install -q -e '.[lint]'

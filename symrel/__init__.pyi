@@ -70,6 +70,7 @@ from .reference.simulation import simulate as simulate
 from .render.code import export as export
 from .render.diagrams import draw as draw
 from .render.plots import plot as plot
+from .render.report import report as report
 from .render.typeset import latex as latex
 from .synthesis.butterfly import butterfly as butterfly
 

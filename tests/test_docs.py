@@ -43,3 +43,20 @@ def test_shown_files(tmp_path, text):
     model = sr.load(tmp_path / "shown.toml")
     sr.save(model, tmp_path / "saved.toml")
     assert sr.load(tmp_path / "saved.toml") == model
+
+
+def test_the_readme_shows_real_output():
+    tree = sr.parse("A<B + C")
+    assert sr.reliability(tree).latex(columns=1) in (ROOT / "README.md").read_text(encoding="utf-8")
+    assert sr.draw(tree).svg == (ROOT / "docs/first-tree.svg").read_text(encoding="utf-8")
+
+
+def test_the_api_page_lists_every_public_name():
+    page = (ROOT / "docs/api.md").read_text(encoding="utf-8").partition("## Extras")[0]
+    assert set(re.findall(r"`(\w+)`", page)) == set(sr.__all__)
+
+
+def test_links_lead_somewhere():
+    for page in [ROOT / "README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r"\]\(([\w./-]+)(?:#[\w-]+)?\)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), (page.name, target)

@@ -291,3 +291,10 @@ def test_names_stay_text_and_never_clash(tmp_path):
 def test_a_file_that_cannot_be_written(tmp_path):
     with pytest.raises(sr.SymrelError, match="cannot be written"):
         petri_net(A).save(tmp_path / "missing" / "net.pnml")
+
+
+def test_a_refused_dependent_gives_its_mutex_back():
+    A, B, T = (sr.Event(name, rate=1) for name in "ABT")
+    never = sr.Or(sr.Event("never", rate=0))
+    tree = sr.FaultTree(A, sr.Mutex(A, B), sr.Seq(never, B), sr.Fdep(T, B))
+    assert sr.petri_net(tree).mttf() == pytest.approx(1)

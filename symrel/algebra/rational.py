@@ -2,6 +2,7 @@
 
 import contextlib
 from collections import Counter
+from collections.abc import Sequence
 from typing import TypeAlias
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
@@ -101,6 +102,18 @@ class Ring:
                 done[node] = self.cancelled(done[node])
         return done[self.order[-1]]
 
+    def product(self, parts: Sequence[tuple[fmpq_mpoly, int]]) -> Node:
+        """Each factor is turned so that it reads 1 - x, not x - 1."""
+        factors = [(self.node(part), power) for part, power in parts if power]
+        turned = [graph.summands(base)[0] < 0 for base, _ in factors]
+        sign = (-1) ** sum(abs(power) for (_, power), turn in zip(factors, turned, strict=True) if turn)
+        return (
+            graph.product(
+                (-base if turn else base, n) for (base, n), turn in zip(factors, turned, strict=True)
+            )
+            * sign
+        )
+
     def node(self, polynomial: fmpq_mpoly) -> Node:
         return graph.add(
             graph.product(
@@ -125,7 +138,7 @@ def lowest_terms(node: Node, budget: Budget) -> Node:
     budget.spend(SYMBOLIC_COST * (len(numerator) + sum(len(ring.factors[key]) for key in denominator)))
     content, parts = numerator.factor()
     parts += [(ring.factors[key], -power) for key, power in denominator.items()]
-    return graph.product((ring.node(part), power) for part, power in parts) * content
+    return ring.product(parts) * content
 
 
 def shorter(node: Node) -> Node:
@@ -154,9 +167,7 @@ def factored(node: Node) -> Node:
     if len(numerator) > 4 * node.size:
         return node
     content, irreducible = numerator.factor()
-    return (
-        graph.product((ring.node(part), power) for part, power in (*irreducible, *parts) if power) * content
-    )
+    return ring.product([*irreducible, *parts]) * content
 
 
 def distributed(node: Node) -> Node:
@@ -183,7 +194,17 @@ def shortest(node: Node) -> Node:
     plain = len(terms) == 1 and all(
         base.op is Op.SYMBOL for base, power in graph.factors(terms[0][0]) if power > 0
     )
-    return candidate if candidate.size < node.size * (1.4 if plain else 1) else node
+    return (
+        candidate
+        if candidate.size < node.size * (1.4 if plain or _divides_by_fractions(node) else 1)
+        else node
+    )
+
+
+def _divides_by_fractions(node: Node) -> bool:
+    factors = (part for term, _ in graph.summands(node)[1] for part in graph.factors(term))
+    inner = (term for base, power in factors if power < 0 and base.op is Op.SUM for term in base.args)
+    return any(power < 0 for term in inner for _, power in graph.factors(term))
 
 
 def tidied(root: Node) -> Node:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
 from symrel.analysis.measures import lst
+from symrel.errors import TooLarge
 from symrel.formula.formula import Formula
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Deterministic, Distribution, Lifetime, Uniform, phases_of
@@ -14,7 +15,7 @@ from symrel.reference.chain import PlainChain
 from symrel.reference.inputs import NotApplicable
 
 CONFIDENCE = 1 - 1e-7  # so that a right formula is hardly ever doubted, even over many models
-INTERVALS = 40
+INTERVALS = (40, 20, 10)  # the most that fit
 _EXACT = 2e-9  # the promise of a formula that needs quadrature, and as much again for the solver
 _CHAIN_WORK = 6_000_000
 _MARKINGS = 10_000
@@ -99,11 +100,16 @@ def _simulation(job: Job) -> Iterator[Answer]:
 
 def _bayes(job: Job) -> Iterator[Answer]:
     for time in filter(None, job.times):
-        network = bayes.bayesian_network(job.tree, time, job.values, intervals=INTERVALS)
-        low, high = network.bounds()
-        yield Answer(
-            "F", time, network.unreliability(), low * (1 - _EXACT) - 1e-15, high * (1 + _EXACT) + 1e-15
-        )
+        for intervals in INTERVALS:
+            try:
+                network = bayes.bayesian_network(job.tree, time, job.values, intervals=intervals)
+                value, (low, high) = network.unreliability(), network.bounds()
+            except TooLarge:
+                if intervals == INTERVALS[-1]:
+                    raise
+            else:
+                yield Answer("F", time, value, low * (1 - _EXACT) - 1e-15, high * (1 + _EXACT) + 1e-15)
+                break
 
 
 def _inversion(job: Job) -> Iterator[Answer]:
@@ -136,6 +142,6 @@ SOLVERS: dict[str, tuple[str, Solver, str]] = {
     "petri": ("Petri net", _petri, ""),
     "storm": ("Storm", _storm, ""),
     "simulation": ("Simulation", _simulation, "is a 99.99999% confidence interval from {runs:,} runs"),
-    "bayes": ("Bayesian network", _bayes, f"bounds the discretisation error of {INTERVALS} intervals"),
+    "bayes": ("Bayesian network", _bayes, "bounds its discretisation error"),
     "inversion": ("Inversion", _inversion, ""),
 }

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import symrel
-from symrel.cli import inputs, pandora, solve, verify
+from symrel.cli import inputs, pandora, report, solve, verify
 
 app = typer.Typer(
     add_completion=False,
@@ -16,7 +16,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (solve.solve, pandora.prove, pandora.table, pandora.cuts, verify.verify):
+for command in (solve.solve, pandora.prove, pandora.table, pandora.cuts, verify.verify, report.report):
     app.command()(command)
 
 

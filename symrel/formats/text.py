@@ -91,10 +91,10 @@ def _code_page(data: bytes, origin: str) -> str:
     return encoding
 
 
-def write_text(path: str | os.PathLike[str], text: str) -> None:
+def write_text(path: str | os.PathLike[str], text: str | bytes) -> None:
     """Writes beside the file and then takes its place, so that a failure leaves the old one as it was."""
     try:
-        target, data = os.path.realpath(path), text.encode()
+        target, data = os.path.realpath(path), text.encode() if isinstance(text, str) else text
         scratch = os.path.join(os.path.dirname(target), f".symrel-{secrets.token_hex(6)}.tmp")
         try:
             with open(scratch, "xb") as file:

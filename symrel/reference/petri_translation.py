@@ -142,7 +142,7 @@ class _Translation:
         self.blocked += blocked
         self.draft.add(Stage.EFFECTS, f"clear {due}", Arcs([due], need=[down]))
         arcs = Arcs([due], [down], unless=blocked).plus(self._turn(element))
-        self.draft.tentative(Stage.DEPENDENTS, f"{name} fails {cause}", arcs, back=[due, *blocked])
+        self.draft.tentative(Stage.DEPENDENTS, f"{name} fails {cause}", arcs, back=[*arcs[0], *blocked])
         return due
 
     def _dependency(self, part: Fdep) -> None:

@@ -2,10 +2,9 @@
 
 import io
 import os
-import shutil
-import tempfile
 
-from symrel.errors import SymrelError, TooLarge
+from symrel.errors import TooLarge
+from symrel.formats.text import write_text
 from symrel.render.diagram_labels import SCRIPT
 from symrel.render.diagram_picture import SHIFTS, STROKE, Picture
 
@@ -64,16 +63,4 @@ def _image(picture: Picture, kind: str) -> bytes:
 
 
 def save_image(picture: Picture, path: str | os.PathLike[str], kind: str) -> None:
-    data = _image(picture, kind)
-    try:
-        target = os.path.realpath(path)
-        with tempfile.TemporaryDirectory(prefix=".symrel-", dir=os.path.dirname(target)) as folder:
-            with open(scratch := os.path.join(folder, "image"), "wb") as file:
-                file.write(data)
-            if os.path.isfile(target):
-                shutil.copymode(target, scratch)
-            os.replace(scratch, target)
-    except (OSError, ValueError) as error:
-        raise SymrelError(
-            f"{path}: cannot be written: {getattr(error, 'strerror', None) or error}."
-        ) from None
+    write_text(path, _image(picture, kind))

@@ -20,7 +20,7 @@ from symrel.formula.latex_names import checked_names
 from symrel.models.base import Model
 from symrel.models.lifetimes import Lifetime
 from symrel.models.markov import Markov
-from symrel.models.tree import as_tree
+from symrel.models.tree import FaultTree, as_tree
 from symrel.pandora.catalogue import Law, Laws
 from symrel.pandora.checker import Check
 from symrel.pandora.prover import Verdict
@@ -62,10 +62,11 @@ def latex(
     \end{align}
     """
     width, label = latex_page.column_width(columns), latex_page.checked_label(label)
-    thing = unreliability(thing) if isinstance(thing, Lifetime) else thing
+    thing = unreliability(thing) if isinstance(thing, Lifetime) and not isinstance(thing, Markov) else thing
     thing = thing.as_immutable() if isinstance(thing, sympy.MatrixBase) else thing
     if isinstance(thing, Formula):
         return thing.latex(columns=columns, names=names, label=label)
+    thing = CutSequences(thing) if _all_are(thing, FaultTree) else thing  # type: ignore[arg-type]
     for kind, write in _WRITERS:
         if isinstance(thing, kind):
             return write(thing, width, names, label)

@@ -1,0 +1,29 @@
+"""Runs the notebooks, and exits with 1 if a cell fails. With --write, their outputs are saved."""
+
+import argparse
+import os
+import pathlib
+import sys
+
+import nbformat
+from nbclient import NotebookClient
+
+FOLDER = pathlib.Path(__file__).parent.parent / "notebooks"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("notebooks", nargs="*", type=pathlib.Path)
+    parser.add_argument("--write", action="store_true")
+    options = parser.parse_args()
+    os.environ["PATH"] = os.path.dirname(sys.executable) + os.pathsep + os.environ["PATH"]  # for the kernel
+    for path in options.notebooks or sorted(FOLDER.glob("*.ipynb")):
+        notebook = nbformat.read(path, as_version=4)
+        NotebookClient(notebook, timeout=600, record_timing=False).execute(cwd=str(path.parent))
+        if options.write:
+            nbformat.write(notebook, path)
+        print(f"{path.name}: ran")
+
+
+if __name__ == "__main__":
+    main()

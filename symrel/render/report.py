@@ -1,0 +1,196 @@
+"""A whole LaTeX document about one model."""
+
+import itertools
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import symrel
+from symrel import parameters, progress
+from symrel.analysis import availability, measures
+from symrel.analysis.horizon import typical_time
+from symrel.analysis.importance import importance
+from symrel.analysis.paths import paths
+from symrel.analysis.sensitivity import sensitivities
+from symrel.analysis.temporal import cut_sequences
+from symrel.analysis.verification import Verification, verify
+from symrel.errors import ModelError, NoClosedForm, TooLarge, quoted
+from symrel.formula.formula import Formula
+from symrel.models.base import Model
+from symrel.models.lifetimes import Lifetime
+from symrel.models.markov import Markov
+from symrel.models.tree import as_tree, is_repaired
+from symrel.reference.inputs import checked_times, known_values
+from symrel.render.latex_text import escaped
+from symrel.render.typeset import latex
+from symrel.tables import SymbolName, Table
+
+MAX_LINES = 180
+MAX_ROWS = 60
+_MEASURES: dict[str, tuple[str, Callable[[Model], Formula]]] = {
+    "F": ("The probability of a failure by the time $t$ is", measures.unreliability),
+    "MTTF": ("The mean time to failure is", measures.mttf),
+    "LST": ("The Laplace-Stieltjes transform of $F$ is", measures.lst),
+    "A": ("In the long run, the availability is", availability.steady_availability),
+}
+
+
+def report(
+    model: Model,
+    times: Any = None,
+    values: Mapping[Any, Any] | None = None,
+    *,
+    columns: int = 2,
+    title: str = "Reliability report",
+) -> str:
+    r"""A LaTeX document with the model's diagram, parameters, formulas, cut sequences, importance and verification.
+
+    Importance and sensitivities are for the last of the times. By default F has made half of its rise by then.
+
+    >>> import symrel as sr
+    >>> sr.report(sr.example("three_events"), [1000]).splitlines()[0]
+    '\\documentclass[twocolumn]{article}'
+    """
+    return Report(model, times, values, columns, title).text()
+
+
+class Report:
+    def __init__(
+        self, model: Model, times: Any, values: Mapping[Any, Any] | None, columns: int, title: str
+    ) -> None:
+        if columns not in (1, 2):
+            raise ModelError(f"A page has 1 or 2 columns, not {quoted(columns)}.")
+        self._model, self._tree, self._columns, self._title = model, as_tree(model), columns, str(title)
+        self._known = known_values(self._tree, values)
+        self._times = (() if times is None else checked_times(times)) or (typical_time(model, self._known),)
+        self.verification: Verification | None = None
+        self._unverified = ""
+        try:
+            self.verification = verify(model, self._times, self._known)
+        except (NoClosedForm, TooLarge) as error:
+            self._unverified = str(error)
+        self._values = {**(self.verification.values if self.verification is not None else {}), **self._known}
+
+    def text(self) -> str:
+        is_tree = not isinstance(self._model, Lifetime)
+        sections = {
+            "Model": self._diagrams,
+            "Parameters": self._parameters,
+            "Formulas": self._formulas,
+            "Values": self._numbers,
+            "Cut sequences" if is_tree else "Paths to failure": self._cuts if is_tree else self._paths,
+            "Importance": self._importance,
+            "Sensitivity": self._sensitivity,
+            "Verification": self._verification,
+        }
+        blocks = [
+            "\n".join(
+                [
+                    f"\\documentclass{'[twocolumn]' * (self._columns == 2)}{{article}}",
+                    r"\usepackage{amsmath,amssymb,booktabs,tikz}",
+                    r"\setlength{\emergencystretch}{3em}\setlength{\parindent}{0pt}\setlength{\parskip}{1ex}\raggedbottom",
+                    f"\\title{{{escaped(self._title)}}}",
+                    f"\\author{{symrel {symrel.__version__}}}\\date{{}}",
+                    r"\begin{document}",
+                    r"\maketitle",
+                ]
+            )
+        ]
+        for heading, write in sections.items():
+            progress.report(f"Writing the report: {heading}")
+            parts: list[str] = []
+            try:
+                parts.extend(write())
+            except (NoClosedForm, TooLarge) as error:
+                parts.append(escaped(str(error)))
+            blocks += [f"\\section{{{heading}}}", *parts] if parts else []
+        return "\n\n".join([*blocks, "\\end{document}\n"])
+
+    def _latex(self, thing: object) -> str:
+        return latex(thing, columns=self._columns)
+
+    def _diagrams(self) -> Iterator[str]:
+        yield self._latex(self._model)
+        inner = [event for event in self._tree.events if isinstance(event.lifetime, Markov)]
+        for event in inner if not isinstance(self._model, Lifetime) else ():
+            yield f"\\subsection*{{The states of {escaped(event.name)}}}\n\n{self._latex(event.lifetime)}"
+
+    def _parameters(self) -> Iterator[str]:
+        names = sorted(self._values, key=parameters.natural_key)
+        chosen = "The model gives no value for those marked, so these were chosen for this report."
+        if self._values.keys() - self._known.keys():
+            rows = [
+                (SymbolName(n), float(self._values[n]), "" if n in self._known else "chosen") for n in names
+            ]
+            yield self._latex(Table(("parameter", "value", ""), rows, [chosen]))
+        elif names:
+            yield self._latex(
+                Table(("parameter", "value"), [(SymbolName(n), float(self._values[n])) for n in names])
+            )
+
+    def _formulas(self) -> Iterator[str]:
+        for name, (words, measure) in _MEASURES.items():
+            if name == "A" and not is_repaired(self._tree):
+                continue
+            try:
+                formula = measure(self._model)
+                text = self._latex(formula)
+            except (NoClosedForm, TooLarge) as error:
+                yield f"{words} not shown. {escaped(str(error))}"
+                continue
+            if (lines := text.count("\n")) <= MAX_LINES // (3 if name == "LST" else 1):
+                yield f"{words}\n{text}"
+            elif name != "LST":
+                yield f"{words} a formula of {lines:,} lines, which is left out."
+            if name == "F" and formula._divides_by_difference:
+                yield "Where a difference of rates in a denominator is zero, the limit is meant."
+
+    def _numbers(self) -> Iterator[str]:
+        wanted: list[tuple[str, Any, float | None]] = [
+            ("F", measures.unreliability, time) for time in self._times
+        ] + [("MTTF", measures.mttf, None)]
+        wanted += [("A", availability.steady_availability, None)] * is_repaired(self._tree)
+        rows = []
+        for name, measure, time in wanted:
+            try:
+                rows.append((SymbolName(name), time, measure(self._model)(self._values, t=time or 0)))
+            except (NoClosedForm, TooLarge):
+                continue
+        if rows:
+            table = Table(("measure", "time", "value"), rows)
+            table._digits = 9
+            yield self._latex(table)
+
+    def _cuts(self) -> Iterator[str]:
+        found = cut_sequences(self._tree, drop_impossible=True)
+        if is_repaired(self._tree):
+            yield "These sequences take no account of repair."
+        if len(found) > MAX_ROWS:
+            yield f"There are {len(found):,} minimal cut sequences that can occur. These are the shortest."
+        yield self._latex(found[:MAX_ROWS] or found)
+
+    def _paths(self) -> Iterator[str]:
+        first = list(itertools.islice(paths(self._model), 21)) if isinstance(self._model, Markov) else []
+        rows = [(", ".join(path.steps), path.probability(self._values)) for path in first[:20]]
+        if rows:
+            notes = ["There are more paths."] * (len(first) > 20)
+            yield self._latex(Table(("states", "probability"), sorted(rows, key=lambda row: -row[1]), notes))
+
+    def _importance(self) -> Iterator[str]:
+        if not isinstance(self._model, Lifetime):
+            yield from self._ranking(importance(self._tree, self._times[-1], self._values))
+
+    def _sensitivity(self) -> Iterator[str]:
+        if self._values:
+            found = sensitivities(measures.unreliability(self._model), self._values, t=self._times[-1])
+            yield "An elasticity is the percentage by which $F$ moves when the parameter moves by one percent."
+            yield from self._ranking(found)
+
+    def _ranking(self, table: Table) -> Iterator[str]:
+        if len(table) > MAX_ROWS:
+            yield f"These are the first {MAX_ROWS} of {len(table):,} rows."
+            table.rows = table.rows[:MAX_ROWS]
+        if table.rows:
+            yield self._latex(table)
+
+    def _verification(self) -> Iterator[str]:
+        yield escaped(self._unverified) if self.verification is None else self._latex(self.verification)
