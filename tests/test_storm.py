@@ -141,3 +141,9 @@ def test_an_order_gate_that_only_a_dependency_needs_is_kept():
     top = sr.And(sr.Or(trigger, C), sr.Event("never", rate=0))
     found = solve(sr.FaultTree(top, sr.Fdep(trigger, top)), [1])
     assert found.unreliability[0] == pytest.approx((1 - math.exp(-2)) / 2, rel=1e-5)
+
+
+def test_a_primary_gate_that_the_top_also_uses_leaves_storm_out():
+    primary = sr.Or(A, B)
+    with pytest.raises(NotApplicable, match="its primary"):
+        solve(sr.Pand(sr.And(sr.Spare(primary, COLD), primary, C), sr.Spare(D, COLD)), [1])

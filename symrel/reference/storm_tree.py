@@ -191,6 +191,13 @@ class _Rewriter:
                     raise NotApplicable(
                         f"Storm claims differently where {title(gate)} shares a spare with a gate under it."
                     )
+        for gate in gates:
+            rivals = (other for other in gates if other != gate and set(other.inputs) & set(gate.inputs))
+            if gate.inputs[0].inputs and gate.inputs[0] not in self.tree._standby.module and any(rivals):
+                raise NotApplicable(
+                    f"Storm gives other values where {title(gate)} shares a spare, and the top also uses the gate "
+                    "that is its primary."
+                )
         for spare in self.tree._standby.exposed:
             raise NotApplicable(
                 f"Storm cannot take the spare {title(spare)}, which the top also uses directly."
