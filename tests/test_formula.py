@@ -11,6 +11,7 @@ from support import close, symbols
 
 import symrel as sr
 from symrel import s, t
+from symrel.formula import floats
 
 a, b, mu = symbols("lambda_A lambda_B mu")
 COLD = sr.Spare(sr.Event("A"), sr.Event("B", dormancy=0))
@@ -158,3 +159,24 @@ def test_a_probability_keeps_to_its_range():
     for attempt in (lambda: F(p=1.5), lambda: F.subs({"p": 2})):
         with pytest.raises(sr.ModelError, match="between 0 and 1"):
             attempt()
+
+
+def test_long_doubles_stand_for_the_decimal_text_of_floats():
+    if floats.WIDE_ROUNDING == floats.ROUNDING:
+        pytest.skip("needs a type wider than float")
+    generator = np.random.default_rng(0)
+    drawn = generator.uniform(-1, 1, 3000) * 10.0 ** generator.integers(-300, 300, 3000)
+    values = np.array(
+        [*drawn, *(float(f"{x:.{1 + n % 16}g}") for n, x in enumerate(drawn)), 0, 0.1, 1e-5, 5e-324]
+    )
+    found, error = floats.given_wide(values)
+    assert (abs(found - np.array([np.longdouble(repr(x)) for x in values.tolist()])) <= error).all()
+
+
+def test_arrays_near_equal_rates_keep_their_digits():
+    cold = sr.unreliability(sr.Spare(sr.Event("A", rate="a"), sr.Event("B", rate="b", dormancy=0)))
+    rates = 1 + np.geomspace(1e-7, 0.1, 60)
+    with mpmath.workdps(50):
+        exact = [mpmath.mpf(repr(rate)) for rate in rates.tolist()]
+        expected = [float(1 - (b * mpmath.exp(-1) - mpmath.exp(-b)) / (b - 1)) for b in exact]
+    assert cold(t=1, a=1, b=rates).tolist() == close(expected)

@@ -16,6 +16,7 @@ from symrel.algebra.systems import is_chain_state, read_chain
 from symrel.errors import NoClosedForm, TooLarge
 
 _READABLE_SIZE = 30_000  # up to here a sum over paths beats partial fractions, which fail at equal rates
+_SMALL_PART = 3000
 _FEW_TERMS = 48
 _UNKNOWNS = (Op.LAG, Op.STATE)
 
@@ -107,7 +108,10 @@ class _Closure:
 
     def _multiplied_out(self, node: Node) -> Node:
         if not graph.holds(node, Op.CHAIN):
+            before = self.full.budget.spent
             expanded = self.full.node(self.full.terms(node))
+            if not self.readable and self.full.budget.spent - before <= _SMALL_PART:
+                self.full.budget.spent = before  # so that any number of small modules can be closed
             return self.close(expanded) if expanded.implicit else expanded
         if node.symbolic and not self.readable and _longest_cycle(node) > 3:
             return node  # roots are found faster once the numbers are in

@@ -194,18 +194,25 @@ class FullExpansion(Expansion):
                 )
                 gathered[other, power, ()].append(carried)
             gathered[pole, 0, ()].append(-carried)
+        direct = None
+        if self._residue and len(source) > 1 and all(key[0] != pole for key in source):
+            direct = self._residue(f, -self.rates.values[pole])
+        if isinstance(direct, Node) and _is_plain_product(direct):  # no sum of fractions can beat it
+            gathered[pole, 0, ()] = [direct]
         result = self._collect(gathered)
         own = result.get((pole, 0, ()))
-        if (
-            self._residue
-            and isinstance(own, Node)
-            and len(source) > 1
-            and all(key[0] != pole for key in source)
-        ):
-            direct = self._residue(f, -self.rates.values[pole])
-            if direct is not None and graph.lift(direct).size < own.size:
-                result[pole, 0, ()] = direct
+        if direct is not None and isinstance(own, Node) and graph.lift(direct).size < own.size:
+            result[pole, 0, ()] = direct
         return result
+
+
+def _is_plain_product(node: Node) -> bool:
+    constant, terms = graph.summands(node)
+    return (
+        not constant
+        and len(terms) == 1
+        and all(graph.is_linear(base) for base, _ in graph.factors(terms[0][0]))
+    )
 
 
 def _length(value: Scalar) -> int:

@@ -1,6 +1,7 @@
 """Tidies small rational functions with FLINT. Large ones stay as they are: a graph is their short form."""
 
 import contextlib
+import math
 from collections import Counter
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -153,8 +154,8 @@ def shorter(node: Node) -> Node:
         return node
 
 
-def factored(node: Node) -> Node:
-    """The node as one fraction in lowest terms with both sides factored, or itself if that is long work."""
+def factored(node: Node, longest: float = math.inf) -> Node:
+    """The node as one fraction in lowest terms with both sides factored, or itself if that is long."""
     if node.size > _MAX_SIZE or node.op not in (Op.SUM, Op.PRODUCT):
         return node
     ring = Ring(node)
@@ -167,7 +168,12 @@ def factored(node: Node) -> Node:
     if len(numerator) > 4 * node.size:
         return node
     content, irreducible = numerator.factor()
-    return ring.product([*irreducible, *parts]) * content
+    parts = [(part, power) for part, power in (*irreducible, *parts) if power]
+    if sum(len(part) for part, _ in parts) > longest or longest < sum(
+        len(powers) - powers.count(0) for part, _ in parts for powers in part.monoms()
+    ):
+        return node
+    return ring.product(parts) * content
 
 
 def distributed(node: Node) -> Node:
@@ -188,7 +194,7 @@ def shortest(node: Node) -> Node:
             return node
     elif node.op is not Op.SUM or len(node.args) + bool(node.data[0]) < 2:
         return node
-    candidate = factored(node)
+    candidate = factored(node, 1.4 * node.size)
     # A plain product of rates over sums of rates is the textbook's form, even if it is a little longer.
     terms = graph.summands(candidate)[1]
     plain = len(terms) == 1 and all(

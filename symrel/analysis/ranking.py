@@ -15,7 +15,7 @@ from symrel.formula.gradient import Gradient, Slopes
 from symrel.tables import Table
 
 _SHOWN = 8
-_PRECISIONS = (128, 512, 2048)
+_PRECISIONS = (256, 768, 2048)
 
 
 class NamedFormulas(Mapping[str, Formula]):

@@ -85,13 +85,3 @@ def values_from(
     given = settings if isinstance(settings, Mapping) else settings_from(settings)
     loaded = {} if path is None else load_values(path, model)
     return {**{name: parameters.plain(value) for name, value in loaded.items()}, **given}
-
-
-def spread_times(arguments: Sequence[str]) -> list[str]:
-    """Turns `--time 1 10` into `--time 1 --time 10`."""
-    spread: list[str] = []
-    for argument in arguments:
-        if spread[-2:-1] in (["--time"], ["-t"]) and re.fullmatch(r"-?[0-9.,]+([eE][-+]?[0-9]+)?", argument):
-            spread.append("--time")
-        spread.append(argument)
-    return spread

@@ -1,7 +1,7 @@
 """Chooses how to evaluate a graph at each point, from the fastest way to the surest.
 
 1. Floats with an error bound, on the closed form for general parameters.
-2. Ball arithmetic on the same form, for the points that this leaves in doubt.
+2. Long doubles and then ball arithmetic on the same form, for the points that this leaves in doubt.
 3. Where that form divides by zero or is too large: put the numbers into the graph, and close it again.
 4. Where even that is too large, or there is no closed form: quadrature.
 """
@@ -31,6 +31,7 @@ TOLERANCE = 5e-13
 _FLOAT_BITS = 54
 _NINE_DIGITS = 38
 _FEW = 12  # up to here, ball arithmetic is faster than NumPy
+_MANY = 200
 _CHUNK = 8192
 _REMEMBERED = 8
 
@@ -61,7 +62,9 @@ class Evaluator:
     def floats(self, points: Points) -> np.ndarray:
         result = np.full(points.size, np.nan)
         regular = np.flatnonzero(~(points.on_edge & self._edges_matter))
-        if len(regular) and self.closed is INFINITY:
+        if set(points.arrays) <= {"t"} and len(points.scalars) > _MANY and "closed" not in vars(self):
+            pass  # closing with the numbers in costs a tenth, and so many parameters are seldom varied one by one
+        elif len(regular) and self.closed is INFINITY:
             result[regular] = np.inf
         elif len(regular) and self._program is not None:
             result[regular] = _try_program(self._program, points.take(regular))
@@ -202,6 +205,18 @@ class Evaluator:
         return value
 
 
+def _can_widen(program: list[Node]) -> bool:
+    calls = {node.data for node in program if node.op is Op.CALL}
+    return floats.WIDE_ROUNDING < floats.ROUNDING and calls <= {
+        "exp",
+        "expm1",
+        "log",
+        "power",
+        "root",
+        "switch",
+    }
+
+
 def _try_program(program: list[Node], points: Points) -> np.ndarray:
     """NaN marks the points that the program cannot settle."""
     result = np.full(points.size, np.nan)
@@ -209,6 +224,11 @@ def _try_program(program: list[Node], points: Points) -> np.ndarray:
         part = slice(start, start + _CHUNK)
         value, error = floats.evaluate(program, points.bounded(part))
         result[part] = np.where(np.isfinite(value) & (error <= TOLERANCE * abs(value)), value, np.nan)
+    doubtful = np.flatnonzero(np.isnan(result))
+    for start in range(0, len(doubtful) if len(doubtful) > _FEW and _can_widen(program) else 0, _CHUNK):
+        indices = doubtful[start : start + _CHUNK]
+        value, error = floats.evaluate(program, points.wide(indices), unit=floats.WIDE_ROUNDING)
+        result[indices] = np.where((abs(value) < 1e308) & (error <= TOLERANCE * abs(value)), value, np.nan)
     failures = 0
     for index in np.flatnonzero(np.isnan(result)):
         value = balls.refine(program, points.exact(index), _FLOAT_BITS, 2000, as_float=True, patient=False)

@@ -14,7 +14,13 @@ from symrel.algebra.graph import Node, Op
 Bounded: TypeAlias = tuple[Any, Any]  # values, and bounds on their errors
 
 ROUNDING = 2.0**-53
+WIDE_ROUNDING = float(np.finfo(np.longdouble).eps) / 2  # the same on a machine with no wider type
 _UNDERFLOW = 1e-322
+
+
+_TENS = (
+    np.array([np.longdouble(f"1e{n}") for n in range(-330, 661)]) if WIDE_ROUNDING < ROUNDING else np.zeros(0)
+)
 
 
 def to_float(value: fmpq) -> float:
@@ -30,10 +36,44 @@ def given(values: Any) -> Bounded:
     return values, abs(values) * ROUNDING + _UNDERFLOW
 
 
+def number(value: fmpq, unit: float) -> Bounded:
+    """A rational, in the type whose rounding is `unit`."""
+    if unit == ROUNDING:
+        return given(to_float(value))
+    high = to_float(value)
+    low = to_float(value - fmpq(*high.as_integer_ratio())) if math.isfinite(high) else 0
+    return np.longdouble(high) + low, abs(high) * 2 * unit + _UNDERFLOW
+
+
+def given_wide(values: np.ndarray) -> Bounded:
+    """As `given`, in long doubles. The decimal text is the shortest of 15 to 17 digits that gives the float back."""
+    exact = values.astype(np.longdouble)
+    result, pending = exact.copy(), values != 0
+    with np.errstate(all="ignore"):
+        doubtful = pending & ((abs(values) < 1e-290) | (abs(np.frexp(values)[0]) == 0.5))
+        logarithm = np.log10(abs(np.where(pending, values, 1)))
+        doubtful |= pending & (abs(logarithm - np.rint(logarithm)) < 1e-12)
+        scale = _TENS[(330 - np.floor(logarithm)).astype(int)]
+        gap = np.spacing(abs(values)) / 2
+        for digits in (15, 16, 17):
+            factor = scale * 10 ** (digits - 1)
+            scaled = exact * factor
+            nearest = np.rint(scaled)
+            miss, room = abs(nearest - scaled).astype(float), (gap * factor).astype(float)
+            margin = abs(scaled).astype(float) * 4 * WIDE_ROUNDING
+            fits = pending & (miss < room)
+            doubtful |= (pending & (abs(miss - room) <= margin)) | (fits & (0.5 - miss <= margin))
+            result, pending = np.where(fits, nearest / factor, result), pending & ~fits
+    doubtful |= pending
+    result[doubtful] = [np.longdouble(repr(value)) for value in values[doubtful].tolist()]
+    return result, abs(values) * 4 * WIDE_ROUNDING + _UNDERFLOW
+
+
 def evaluate(
     order: Sequence[Node],
     inputs: Mapping[str, Bounded],
     implicit: Callable[[Node, Mapping[Node, Bounded]], Bounded] | None = None,
+    unit: float = ROUNDING,
 ) -> Bounded:
     """The last of the nodes, which come arguments first. A failed step shows as an error that is not finite.
 
@@ -49,7 +89,7 @@ def evaluate(
             elif implicit is not None and node.op is Op.CALL:
                 done[node] = _lenient_call(node.data, [done[arg] for arg in node.args])
             else:
-                done[node] = _step(node, [done[arg] for arg in node.args], inputs)
+                done[node] = _step(node, [done[arg] for arg in node.args], inputs, unit)
                 if implicit is not None and node.op is Op.PRODUCT:
                     done[node] = _outweighed(node, done)
             for arg in node.args:
@@ -81,61 +121,61 @@ def plain(order: Sequence[Node], inputs: Mapping[str, Any]) -> Any:
     return done[order[-1]]
 
 
-def _step(node: Node, args: Sequence[Bounded], inputs: Mapping[str, Bounded]) -> Bounded:
+def _step(node: Node, args: Sequence[Bounded], inputs: Mapping[str, Bounded], unit: float) -> Bounded:
     match node.op:
         case Op.NUMBER:
-            return given(to_float(node.data))
+            return number(node.data, unit)
         case Op.SYMBOL:
             return inputs[node.data]
         case Op.SUM:
-            return _sum(node.data[0], node.data[1], args)
+            return _sum(node.data[0], node.data[1], args, unit)
         case Op.PRODUCT:
-            result = _power(args[0], node.data[0])
+            result = _power(args[0], node.data[0], unit)
             for arg, power in zip(args[1:], node.data[1:], strict=True):
-                result = times(result, _power(arg, power))
+                result = times(result, _power(arg, power, unit), unit)
             return result
         case Op.DECAY:
-            exponent, spread = times(args[0], inputs["t"])
+            exponent, spread = times(args[0], inputs["t"], unit)
             value = np.exp(-exponent)
-            return value, value * (np.expm1(np.minimum(spread, 700)) + 2 * ROUNDING) + _UNDERFLOW
+            return value, value * (np.expm1(np.minimum(spread, 700)) + 2 * unit) + _UNDERFLOW
         case Op.CALL:
-            return _call(node.data, args)
+            return _call(node.data, args, unit=unit)
     return np.float64(np.inf), np.float64(0)
 
 
-def _sum(constant: fmpq, weights: Sequence[fmpq], args: Sequence[Bounded]) -> Bounded:
-    value, error = given(to_float(constant))
+def _sum(constant: fmpq, weights: Sequence[fmpq], args: Sequence[Bounded], unit: float) -> Bounded:
+    value, error = number(constant, unit)
     for weight, (term, spread) in zip(weights, args, strict=True):
         if weight == 1:
             value = value + term
         elif weight == -1:
             value = value - term
         else:
-            term, spread = times(given(to_float(weight)), (term, spread))
+            term, spread = times(number(weight, unit), (term, spread), unit)
             value = value + term
-        error = error + spread + abs(value) * ROUNDING
+        error = error + spread + abs(value) * unit
     return value, error
 
 
-def times(left: Bounded, right: Bounded) -> Bounded:
+def times(left: Bounded, right: Bounded, unit: float = ROUNDING) -> Bounded:
     (x, dx), (y, dy) = left, right
     value = x * y
-    return value, abs(x) * dy + (abs(y) + dy) * dx + abs(value) * ROUNDING + _UNDERFLOW
+    return value, abs(x) * dy + (abs(y) + dy) * dx + abs(value) * unit + _UNDERFLOW
 
 
-def _power(base: Bounded, power: int) -> Bounded:
+def _power(base: Bounded, power: int, unit: float) -> Bounded:
     x, dx = base
     if power < 0:
         x, dx = 1 / x, dx / np.maximum(abs(x) - dx, 0)
-        dx = abs(x) * (dx + ROUNDING) + _UNDERFLOW
+        dx = abs(x) * (dx + unit) + _UNDERFLOW
     power = abs(power)
     if power == 1:
         return x, dx
     value = x**power
-    return value, power * (abs(x) + dx) ** (power - 1) * dx + abs(value) * 2 * ROUNDING + _UNDERFLOW
+    return value, power * (abs(x) + dx) ** (power - 1) * dx + abs(value) * 2 * unit + _UNDERFLOW
 
 
-def _call(name: str, args: Sequence[Bounded], least: float = -np.inf) -> Bounded:
+def _call(name: str, args: Sequence[Bounded], least: float = -np.inf, unit: float = ROUNDING) -> Bounded:
     """The argument that stands for a time is kept from falling below `least`."""
     if name == "switch":
         (x, dx), then, otherwise = args
@@ -150,14 +190,14 @@ def _call(name: str, args: Sequence[Bounded], least: float = -np.inf) -> Bounded
 
     middle = [value for value, _ in args]
     value = np.asarray(function(*middle))[()]
-    error = abs(value) * 4 * ROUNDING + _UNDERFLOW
+    error = abs(value) * 4 * unit + _UNDERFLOW
     if "gamma" in name or name.startswith("erf"):  # SciPy works through logarithms, which may be large
         logs = abs(np.log(abs(value) + _UNDERFLOW)) + abs(middle[0]) * np.log(2 + abs(middle[0])) * (
             "gamma" in name
         )
-        error = error + abs(value) * ROUNDING * (64 + 8 * logs)
+        error = error + abs(value) * unit * (64 + 8 * logs)
     for index, (x, dx) in enumerate(args):
-        step = dx + 2 * ROUNDING * abs(x)
+        step = dx + 2 * unit * abs(x)
         low, high = (function(*middle[:index], x + side * step, *middle[index + 1 :]) for side in (-1, 1))
         error = error + (step if name in ("sin", "cos") else np.maximum(abs(low - value), abs(high - value)))
     return value, error

@@ -60,6 +60,10 @@ class Points:
         inputs = {name: floats.given(floats.to_float(value)) for name, value in self.scalars.items()}
         return inputs | {name: floats.given(array[part]) for name, array in self.arrays.items()}
 
+    def wide(self, indices: np.ndarray) -> dict[str, floats.Bounded]:
+        inputs = {name: floats.number(value, floats.WIDE_ROUNDING) for name, value in self.scalars.items()}
+        return inputs | {name: floats.given_wide(array[indices]) for name, array in self.arrays.items()}
+
     def times(self) -> np.ndarray:
         if "t" in self.arrays:
             return self.arrays["t"]
