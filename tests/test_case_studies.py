@@ -102,3 +102,9 @@ def test_cross_feed_static_is_a_pump_a_valve_and_two_feeds():
 def test_an_unknown_example_suggests_the_nearest():
     with pytest.raises(sr.ModelError, match="Did you mean 'cardiac_assist'"):
         sr.example("cardiac_asist")
+
+
+def test_the_ships_mean_is_two_short_terms():
+    mean = sr.mttf(sr.example("ship_fuel"))
+    assert len(mean.expr.args) == 2
+    assert 1 / sr.Event("P1").rate in mean.expr.args

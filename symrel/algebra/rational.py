@@ -1,6 +1,7 @@
 """Tidies small rational functions with FLINT. Large ones stay as they are: a graph is their short form."""
 
 import contextlib
+import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -213,6 +214,18 @@ def _divides_by_fractions(node: Node) -> bool:
     return any(power < 0 for term in inner for _, power in graph.factors(term))
 
 
+def _merged_in_pairs(node: Node) -> Node:
+    """A sum of fractions, with two put over one denominator wherever that makes them shorter."""
+    constant, weighted = graph.summands(node)
+    terms = [term * weight for term, weight in weighted]
+    while True:
+        pairs = [(x, y, factored(x + y, (x + y).size)) for x, y in itertools.combinations(terms, 2)]
+        best = max(pairs, key=lambda pair: (pair[0] + pair[1]).size - pair[2].size, default=None)
+        if best is None or best[2].size >= (best[0] + best[1]).size:
+            return graph.add([constant, *terms])
+        terms = [best[2], *(term for term in terms if term not in best[:2])]
+
+
 def tidied(root: Node) -> Node:
     """Shorten every small sum in a graph, from the leaves up."""
     order = graph.walk([root])
@@ -222,4 +235,6 @@ def tidied(root: Node) -> Node:
     for node in order:
         new = rebuild(node, [done[arg] for arg in node.args])
         done[node] = new if new.timed or graph.is_polynomial(new) else shortest(new)
+        if node is root and new.op is Op.SUM and not new.timed and 2 < len(new.args) <= 8:
+            done[node] = min(done[node], _merged_in_pairs(new), key=lambda form: form.size)
     return done[root] if done[root].size <= 1.4 * root.size else root

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from flint import arb
+from flint import arb, ctx
 
 from symrel import parameters
 from symrel.algebra import graph
@@ -17,6 +17,7 @@ from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted
 from symrel.formula import arguments
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
+from symrel.formula.points import decimal
 from symrel.tables import SymbolName, number_text
 
 
@@ -111,7 +112,8 @@ def _ranked(formula: Formula, names: list[str], point: Mapping[str, Node]) -> tu
             notes.append(f"{name} has no derivative here. {error}")
             rows.append(Row(SymbolName(name), own, None, None))
         else:
-            elasticity = None if value.is_zero() else float(slope * own / value)
+            with ctx.workprec(128):
+                elasticity = None if value.is_zero() else float(slope * decimal(own) / value)
             rows.append(Row(SymbolName(name), own, float(slope), elasticity))
     rows.sort(key=lambda row: math.inf if row.elasticity is None else -float(f"{abs(row.elasticity):.9g}"))
     label = formula._context.label
