@@ -43,12 +43,14 @@ from .models.constraints import Mutex as Mutex
 from .models.constraints import Seq as Seq
 from .models.elements import And as And
 from .models.elements import Event as Event
+from .models.elements import Not as Not
 from .models.elements import Or as Or
 from .models.elements import Pand as Pand
 from .models.elements import Por as Por
 from .models.elements import Sand as Sand
 from .models.elements import Spare as Spare
 from .models.elements import Vote as Vote
+from .models.elements import Xor as Xor
 from .models.elements import events as events
 from .models.lifetimes import Deterministic as Deterministic
 from .models.lifetimes import Distribution as Distribution

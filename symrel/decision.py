@@ -61,6 +61,14 @@ def build(what: str, function: Callable[[Any], Any]) -> tuple[Diagram, int]:
     return _copied(what, work)
 
 
+def at_least(k: int, inputs: Sequence[Any], manager: Any) -> Any:
+    reach = [manager.true()] + [manager.false()] * k
+    for seen, value in enumerate(reversed(inputs), 1):
+        for j in range(min(k, seen), max(0, k - len(inputs) + seen - 1), -1):
+            reach[j] = value.ite(reach[j - 1], reach[j])
+    return reach[k]
+
+
 def minimal_sets(what: str, diagram: Diagram, root: int, variables: int) -> tuple[Diagram, int]:
     """A zero-suppressed diagram of a monotone function's minimal solutions: each path to TRUE is one."""
     from oxidd.zbdd import ZBDDManager

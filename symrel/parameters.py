@@ -101,6 +101,15 @@ def exact(value: object, what: str, known: Collection[str] = (), *, closed: bool
     return result
 
 
+def decimal(text: str, what: str) -> sympy.Rational:
+    """The exact value of a text that must be a plain number."""
+    try:
+        return _from_decimal(text)
+    except ModelError as error:
+        cause = "write it with a decimal point and no comma." if "," in text else error
+        raise ModelError(f"{what} cannot be {quoted(text)}: {cause}") from None
+
+
 def constant(value: object, what: str, known: Collection[str] = (), *, closed: bool = False) -> sympy.Expr:
     """As `exact`, for a value that cannot depend on `t` or `s`."""
     result = exact(value, what, known, closed=closed)

@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from flint import arb, fmpq
 
-from symrel.algebra import graph, special
+from symrel.algebra import graph, periodic, special
 from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op
 from symrel.errors import NoClosedForm
 
@@ -55,7 +55,14 @@ def _gamma_cdf_partial(args: Sequence[Node], index: int) -> Node:
     return graph.opaque(Op.AT, (graph.integral(_gamma_density_partial((args[0], TIME), 0)), args[1]))
 
 
+def _since_test_partial(args: Sequence[Node], index: int) -> Node:
+    time, first, interval = args
+    by_interval = (call("since_test", *args) + first - time) / interval
+    return switch(time - first, -ONE if index == 1 else by_interval) if index else ONE
+
+
 FUNCTIONS = {
+    "since_test": Function(periodic.expression, periodic.floats, periodic.ball, _since_test_partial),
     "exp": Function(sympy.exp, np.exp, lambda x: x.exp(), lambda args, _: call("exp", *args)),
     "expm1": Function(
         lambda x: sympy.exp(x) - 1, np.expm1, lambda x: x.expm1(), lambda args, _: call("exp", *args)

@@ -13,6 +13,7 @@ from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
+from symrel.models.snapshots import refuse_negation, refuse_tests
 from symrel.models.tree import as_tree
 from symrel.parameters import Parameter
 from symrel.solve.availability import service
@@ -104,5 +105,9 @@ def _frequency(part: Service) -> Node:
 
 def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> Formula:
     tree = as_tree(model)
+    if label.argument != "t":
+        refuse_tests(tree, "A measure of the long run")
+    if label.name in ("MUT", "MDT"):
+        refuse_negation(tree, "A mean up or down time")
     solved, warnings = service(tree)
     return formula_of(tree, label, root(solved), warnings)

@@ -11,6 +11,7 @@ from symrel.errors import ModelError, TooLarge
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
+from symrel.models.snapshots import refuse_snapshot
 from symrel.models.tree import as_tree
 from symrel.solve.distribution import Distribution
 from symrel.solve.solver import solve
@@ -121,5 +122,7 @@ def moment(model: Model, n: int) -> Formula:
 
 def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
     tree = as_tree(model)
+    if label.name not in ("F", "R"):
+        refuse_snapshot(tree, "A measure of the time to failure")
     life, warnings = solve(tree)
     return formula_of(tree, label, root(life), warnings)

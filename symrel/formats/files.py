@@ -7,20 +7,30 @@ from typing import Any
 from symrel.errors import ModelError, ParseError, quoted
 from symrel.formats.galileo import read_galileo
 from symrel.formats.galileo_writer import write_galileo
-from symrel.formats.text import read_text, write_text
+from symrel.formats.openpsa import read_openpsa
+from symrel.formats.openpsa_syntax import declared_encoding
+from symrel.formats.text import MAX_BYTES, read_text, write_text
 from symrel.formats.toml import read_toml, write_toml
 from symrel.models.base import Model
 from symrel.models.tree import FaultTree
 from symrel.pandora.parser import Source, read
 
 _GALILEO = (".dft", ".galileo")
+_OPENPSA = (".xml", ".opsa")
 
 
-def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str | None = None) -> Any:
-    """The model in a file: symrel's own TOML, Galileo, or Pandora text.
+def load(
+    path: str | os.PathLike[str],
+    symbolic: bool = False,
+    *,
+    encoding: str | None = None,
+    top: str | None = None,
+) -> Any:
+    """The model in a file: symrel's own TOML, Galileo, Open-PSA XML, or Pandora text.
 
     With `symbolic`, each rate becomes `lambda_<name>` and each probability `p_<name>`, and the file's
-    numbers stay as nominal values. The encoding is found out unless it is given.
+    numbers stay as nominal values. The encoding is found out unless it is given. `top` names the gate to
+    take from an Open-PSA file, which is needed if several could be the top.
 
     >>> import symrel as sr
     >>> path = getfixture("tmp_path") / "pair.dft"
@@ -31,16 +41,35 @@ def load(path: str | os.PathLike[str], symbolic: bool = False, *, encoding: str 
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"load takes the path of a file, not {quoted(path)}.")
-    origin, text = os.fspath(path), read_text(path, encoding)
+    origin, text = os.fspath(path), read_text(path, encoding or _declared_encoding(path))
+    if re.match(r"\s*<", text) or origin.lower().endswith(_OPENPSA):
+        return read_openpsa(text, origin, symbolic, None if top is None else str(top))
+    if top is not None:
+        raise ModelError(f"top= is for Open-PSA files. {origin} names its own top.")
     if origin.lower().endswith(".toml") or re.match(r"(?i)(?:\s|#.*\n)*+format\s*=\s*[0-9]+\s*?(#|\n)", text):
         return read_toml(text, origin, symbolic)
-    if re.match(r"\s*[<{\[]", text):
+    if re.match(r"\s*[{\[]", text):
         raise ParseError(
             f"{origin}, line 1: this is no model that symrel reads. Its own files start with format = 1."
         )
     if origin.lower().endswith(_GALILEO) or re.search(r'(?i)\btoplevel[\s"]', text):
         return read_galileo(text, origin, symbolic)
     return FaultTree(read(Source(text, origin)))
+
+
+def _declared_encoding(path: str | os.PathLike[str]) -> str | None:
+    """Editors save as UTF-8 and leave the declaration as it was, so that counts only for other bytes."""
+    if not os.fspath(path).lower().endswith(_OPENPSA) or not os.path.isfile(path):
+        return None
+    declared = None
+    try:
+        with open(path, "rb") as file:
+            if declared := declared_encoding(file.read(200)):
+                file.seek(0)
+                file.read(MAX_BYTES).decode()
+    except (OSError, UnicodeError):
+        return declared
+    return None
 
 
 def save(model: Model, path: str | os.PathLike[str]) -> None:
@@ -57,5 +86,7 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     """
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"save takes a model and then a path, not {quoted(path)}.")
+    if os.fspath(path).lower().endswith(_OPENPSA):
+        raise ModelError("symrel reads Open-PSA files, but does not write them. Save as .toml or .dft.")
     write = write_galileo if os.fspath(path).lower().endswith(_GALILEO) else write_toml
     write_text(path, write(model))

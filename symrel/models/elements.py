@@ -208,6 +208,30 @@ class Vote(Gate):
             raise ModelError(f"A Vote cannot need {k} of its {len(self.inputs)} inputs.")
 
 
+class Not(Gate):
+    """Holds while its input does not. `unreliability` then gives the probability that the top holds at t.
+
+    >>> import symrel as sr
+    >>> A, B = sr.events("A B")
+    >>> sr.unreliability(sr.And(A, sr.Not(B)))
+    F(t) = (1 - exp(-lambda_A*t))*exp(-lambda_B*t)
+    """
+
+    def __init__(self, *inputs: Element, name: str | None = None) -> None:
+        self._build(inputs, name)
+        if len(inputs) != 1:
+            raise ModelError(f"A Not takes one input, not {len(inputs)}. Put an And or an Or below it.")
+
+
+class Xor(Gate):
+    """Holds while an odd number of its inputs do. For two independent inputs, F = F_A·R_B + R_A·F_B.
+
+    >>> import symrel as sr
+    >>> sr.unreliability(sr.Xor(sr.Event("A", probability=0.1), sr.Event("B", probability=0.2)))
+    F(t) = 0.26
+    """
+
+
 class PriorityGate(Gate):
     inclusive: bool
 

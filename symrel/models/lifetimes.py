@@ -166,6 +166,26 @@ class Deterministic(Lifetime):
         self._freeze(delay=parameters.nonnegative(delay, "The delay"))
 
 
+class PeriodicTest(Lifetime):
+    """A hidden failure at a constant rate, which a test finds and mends at once. Open-PSA files have these.
+
+    The tests are at `first`, `first + interval` and so on. It has an unavailability, and no other measure.
+    """
+
+    rate: sympy.Expr
+    interval: sympy.Expr
+    first: sympy.Expr
+    _ranges: ClassVar = {"interval": Range.POSITIVE}
+    _is_repaired = True
+
+    def __init__(self, rate: Parameter, interval: Parameter, first: Parameter) -> None:
+        self._freeze(
+            rate=parameters.nonnegative(rate, "The rate"),
+            interval=parameters.positive(interval, "The interval"),
+            first=parameters.nonnegative(first, "The time of the first test"),
+        )
+
+
 class Distribution(Lifetime):
     """Your own distribution function: a SymPy expression or a string in `t`. It may jump, and stay below 1.
 

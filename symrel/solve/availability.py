@@ -5,15 +5,19 @@ from collections.abc import Mapping
 
 from symrel.algebra import graph
 from symrel.algebra.calculus import slope
-from symrel.algebra.graph import TIME, ZERO
+from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.substitution import at
 from symrel.models.elements import Event
+from symrel.algebra.convert import from_sympy
+from symrel.algebra.functions import call
+from symrel.errors import NoClosedForm
+from symrel.models.lifetimes import PeriodicTest
 from symrel.models.tree import FaultTree
 from symrel.solve import generators, processes
 from symrel.solve.distribution import Distribution
 from symrel.solve.generators import Service
 from symrel.solve.modules import Module, split
-from symrel.solve.network import STATIC, Kind, Network, Unit, below
+from symrel.solve.network import NEGATING, STATIC, Kind, Network, Unit, below
 from symrel.solve.reversible import Reversible
 from symrel.solve.solver import has_independent_inputs, repaired_tops, solve_module, solve_split
 
@@ -34,13 +38,32 @@ def service(tree: FaultTree) -> tuple[Service, tuple[str, ...]]:
         if top not in repaired:
             life = solve_split(_modules_below(top, by_top), warnings)
             found[top] = Service(life, graph.limit(life.failed), graph.limit(life.working), ZERO)
+        elif isinstance(top.life, PeriodicTest):
+            found[top] = _tested(top.life, top.chance)
         elif isinstance(top.element, Event) and not top.needs:
             found[top] = processes.service(processes.of_event(top.element))
         elif _is_static(module):
             found[top] = _combined(module, found)
         else:
+            _check_chain(top)
             found[top] = generators.service(Reversible(top, stop=False).generator)
     return found[network.top], tuple(warnings)
+
+
+def _tested(test: PeriodicTest, chance: Node) -> Service:
+    """The chance of being down never settles, so the measures of the long run refuse such a tree."""
+    rate, first, interval = map(from_sympy, (test.rate, test.first, test.interval))
+    working = call("exp", -rate * call("since_test", TIME, first, interval))
+    return Service(Distribution(chance * (1 - working), 1 - chance + chance * working), ZERO, ONE, ZERO)
+
+
+def _check_chain(top: Unit) -> None:
+    for unit in below([top]):
+        if unit.kind in NEGATING or isinstance(unit.life, PeriodicTest):
+            raise NoClosedForm(
+                f"{unit.title} shares a module with repaired events under dynamic gates or constraints. "
+                "Negations and periodic tests need the static gates around them to share nothing with those."
+            )
 
 
 def _modules_below(top: Unit, by_top: Mapping[Unit, Module]) -> list[Module]:

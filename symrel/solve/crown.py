@@ -1,12 +1,14 @@
 """The static gates at the top of a module, as a decision diagram."""
 
+import functools
+import operator
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from symrel import decision, progress
 from symrel.algebra.graph import ONE
 from symrel.decision import FALSE, TRUE, Diagram
-from symrel.solve.network import Kind, Unit
+from symrel.solve.network import NEGATING, Kind, Unit
 
 
 class Crown(NamedTuple):
@@ -41,15 +43,10 @@ def _top_function(crown: Crown, manager: Any) -> Any:
             needed = {Kind.AND: len(inputs), Kind.DEPENDENCY: 1 + (gate.chance is not ONE)}.get(
                 gate.kind, gate.threshold
             )
-            value = _at_least(1 if gate.kind is Kind.OR else needed, inputs, manager)
+            if gate.kind in NEGATING:
+                value = ~inputs[0] if gate.kind is Kind.NOT else functools.reduce(operator.xor, inputs[::-1])
+            else:
+                value = decision.at_least(1 if gate.kind is Kind.OR else needed, inputs, manager)
             changed |= circular and value != values[gate]
             values[gate] = value
     return values[crown.top]
-
-
-def _at_least(k: int, inputs: Sequence[Any], manager: Any) -> Any:
-    reach = [manager.true()] + [manager.false()] * k
-    for seen, value in enumerate(reversed(inputs), 1):
-        for j in range(min(k, seen), max(0, k - len(inputs) + seen - 1), -1):
-            reach[j] = value.ite(reach[j - 1], reach[j])
-    return reach[k]

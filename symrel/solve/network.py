@@ -13,6 +13,7 @@ from symrel.models import elements
 from symrel.models.constraints import Fdep, Seq
 from symrel.models.elements import Element, Event, title
 from symrel.models.lifetimes import Deterministic, Lifetime, phases_of
+from symrel.models.snapshots import check_only_static_above
 from symrel.models.tree import FaultTree
 
 
@@ -21,6 +22,8 @@ class Kind(enum.Enum):
     AND = "AND"
     OR = "OR"
     VOTE = "vote"
+    NOT = "NOT"
+    XOR = "XOR"
     PAND = "PAND"
     POR = "POR"
     SAND = "SAND"
@@ -30,7 +33,8 @@ class Kind(enum.Enum):
     MUTEX = "MUTEX"
 
 
-STATIC = (Kind.AND, Kind.OR, Kind.VOTE)
+NEGATING = (Kind.NOT, Kind.XOR)
+STATIC = (Kind.AND, Kind.OR, Kind.VOTE, *NEGATING)
 
 
 @dataclass(eq=False, repr=False)
@@ -107,6 +111,7 @@ def connected(links: Iterable[tuple[Unit, Unit]]) -> dict[Unit, list[Unit]]:
 
 class Network:
     def __init__(self, tree: FaultTree) -> None:
+        check_only_static_above(tree)
         self._tree = tree
         self._units: list[Unit] = []
         self._own: dict[Element, Unit] = {}

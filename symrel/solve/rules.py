@@ -42,6 +42,10 @@ def of_gate(gate: Unit, inputs: Sequence[Distribution]) -> Distribution:
             return distribution(
                 _at_least(gate.threshold, failed), _at_least(len(inputs) - gate.threshold + 1, working)
             )
+        case Kind.NOT:
+            return distribution(working[0], failed[0])
+        case Kind.XOR:
+            return functools.reduce(_xor, inputs)
         case Kind.PAND:
             return functools.reduce(lambda left, right: _pand(left, right, gate.inclusive), inputs)
         case Kind.POR:
@@ -86,6 +90,13 @@ def _at_least(k: int, chances: Sequence[Node]) -> Node:
         counts = range(max(1, k - n + seen), min(k, seen) + 1)
         reach = {0: ONE} | {j: chance * reach[j - 1] + (1 - chance) * reach.get(j, ZERO) for j in counts}
     return reach[k]
+
+
+def _xor(left: Distribution, right: Distribution) -> Distribution:
+    return distribution(
+        left.failed * right.working + left.working * right.failed,
+        left.failed * right.failed + left.working * right.working,
+    )
 
 
 def _pand(first: Distribution, second: Distribution, inclusive: bool) -> Distribution:

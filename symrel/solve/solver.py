@@ -7,7 +7,8 @@ from typing import NamedTuple
 from symrel import progress
 from symrel.algebra.graph import ONE
 from symrel.errors import NoClosedForm, listing
-from symrel.models.tree import FaultTree
+from symrel.models.snapshots import refuse_snapshot
+from symrel.models.tree import FaultTree, is_repaired
 from symrel.solve import generators, rules
 from symrel.solve.distribution import Distribution, all_of
 from symrel.solve.modules import Module, split
@@ -28,6 +29,8 @@ class Solved(NamedTuple):
 @functools.lru_cache(maxsize=8)
 def solve(tree: FaultTree) -> tuple[Distribution, tuple[str, ...]]:
     """The distribution of the top, and the warnings for the user."""
+    if is_repaired(tree):
+        refuse_snapshot(tree, "A measure of the first failure")
     network = Network(tree)
     warnings = list(network.warnings)
     return solve_split(split(network.top), warnings), tuple(warnings)

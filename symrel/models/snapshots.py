@@ -1,0 +1,54 @@
+"""Trees whose top may hold at one time and not at a later one, so that they have no time to failure."""
+
+from symrel.errors import ModelError
+from symrel.models.base import post_order
+from symrel.models.elements import And, Element, Event, Not, Or, Vote, Xor, title
+from symrel.models.lifetimes import PeriodicTest
+from symrel.models.tree import FaultTree
+
+STATIC_GATES = (And, Or, Vote, Not, Xor)
+
+
+def negation(tree: FaultTree) -> Element | None:
+    return next((part for part in tree._elements if type(part) in (Not, Xor)), None)
+
+
+def tested(tree: FaultTree) -> Element | None:
+    return next((part for part in tree._elements if _is_tested(part)), None)
+
+
+def refuse_negation(tree: FaultTree, what: str) -> None:
+    if part := negation(tree):
+        raise ModelError(
+            f"{what} cannot take a tree with negation, such as {title(part)}: its top may hold and then cease to. "
+            "unavailability gives the probability that it holds at t, as does unreliability if nothing is repaired."
+        )
+
+
+def refuse_snapshot(tree: FaultTree, what: str) -> None:
+    """For all that needs the instants at which things occur."""
+    refuse_negation(tree, what)
+    refuse_tests(tree, what)
+
+
+def refuse_tests(tree: FaultTree, what: str) -> None:
+    if part := tested(tree):
+        raise ModelError(
+            f"{what} cannot take a periodically tested event, such as {title(part)}. "
+            "unavailability gives the probability that the top holds at t."
+        )
+
+
+def check_only_static_above(tree: FaultTree) -> None:
+    timed = [part for part in tree._elements if part.inputs and not isinstance(part, STATIC_GATES)]
+    for owner in (*timed, *tree.constraints) if negation(tree) or tested(tree) else ():
+        for part in post_order(owner.inputs, lambda part: part.inputs):
+            if isinstance(part, Not | Xor) or _is_tested(part):
+                raise ModelError(
+                    f"A {type(owner).__name__} needs the instant at which its inputs occur, and {title(part)} has "
+                    "none, as it may hold and then cease to. Only And, Or, Vote, Not and Xor may stand above it."
+                )
+
+
+def _is_tested(part: Element) -> bool:
+    return type(part) is Event and type(part.lifetime) is PeriodicTest
