@@ -21,6 +21,7 @@ from .analysis.rewrites import simplify as simplify
 from .analysis.sensitivity import sensitivities as sensitivities
 from .analysis.states import kernel as kernel
 from .analysis.states import state_probabilities as state_probabilities
+from .analysis.sweeps import sweep as sweep
 from .analysis.temporal import check_derivation as check_derivation
 from .analysis.temporal import cut_sequences as cut_sequences
 from .analysis.temporal import load_laws as load_laws

@@ -8,6 +8,7 @@ from symrel.analysis.importance import Importance
 from symrel.analysis.measures import unreliability
 from symrel.analysis.sensitivity import Sensitivities
 from symrel.analysis.states import Formulas
+from symrel.analysis.sweeps import Sweep
 from symrel.analysis.verification import Verification
 from symrel.errors import ModelError, quoted
 from symrel.formula.formula import Formula
@@ -19,6 +20,7 @@ from symrel.render.plot_bars import draw_importance, draw_tornado
 from symrel.render.plot_curves import draw_curves, scale_axes
 from symrel.render.plot_points import draw_marks, marks_of
 from symrel.render.plot_request import Request, add_legend
+from symrel.render.plot_sweeps import draw_sweep
 
 _OPTIONS = ("times", "values", "over", "points")
 
@@ -36,7 +38,7 @@ def plot(
     """Draws formulas, models or a result, and returns the Matplotlib axes.
 
     `thing` is a formula, a model (its unreliability), a list or a `{label: ...}` dict of those, or a result of
-    `state_probabilities`, `sensitivities`, `importance`, `verify` or `simulate`. `times` is an end, a tuple
+    `state_probabilities`, `sensitivities`, `importance`, `sweep`, `verify` or `simulate`. `times` is an end, a tuple
     `(start, end)` or an array; by default the plot shows the whole rise. A list among the `values` gives one
     curve for each. `over={name: (low, high) or array}` sweeps a parameter, at the time `times`. `points` are
     drawn on top: `{t: value}`, `(xs, ys)`, `{label: either}`, or a result of `verify` or `simulate`. `log` is
@@ -89,6 +91,12 @@ def _importance(table: Importance, request: Request) -> Any:
     return draw_importance(table, request)
 
 
+@_draw.register
+def _sweep(result: Sweep, request: Request) -> Any:
+    request.refuse("A sweep", *_OPTIONS)
+    return draw_sweep(result, request)
+
+
 @_draw.register(Verification)
 @_draw.register(Simulation)
 def _reference(result: Any, request: Request) -> Any:
@@ -113,7 +121,7 @@ def _formula(thing: object) -> Formula:
         raise ModelError(f"{quoted(thing)} is not a model. Read text with parse, and a file with load.")
     raise ModelError(
         f"plot cannot draw this {type(thing).__name__}. Give a formula or a model, a list or dict of those, or "
-        "one result of state_probabilities, sensitivities, importance, verify or simulate."
+        "one result of state_probabilities, sensitivities, importance, sweep, verify or simulate."
     )
 
 
