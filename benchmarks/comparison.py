@@ -50,13 +50,19 @@ def warm() -> None:
     str(sr.unreliability(sr.Markov([(0, 1, "u")], start=0, failed=1)))
 
 
+def warm_child() -> None:
+    """Decision diagrams may start threads, which a fork would lose, so the parent must not use them."""
+    warm()
+    sr.unreliability(sr.parse("U.V + V.W + U.W"))(t=1, lambda_U=0.37, lambda_V=0.73, lambda_W=0.91)
+
+
 def ours(
     work: Callable[[], Any],
     settings: Settings,
     right: Callable[[Any], bool] = lambda _: True,
     answer: Callable[[Any], Any] = lambda result: result,
 ) -> Measurement:
-    return measure(Job(work, answer, warm), settings.cap, right)
+    return measure(Job(work, answer, warm_child), settings.cap, right)
 
 
 def near(expected: float, tolerance: float = 1e-5) -> Callable[[float], bool]:
@@ -116,6 +122,6 @@ def level(work: str, name: str, pairs: Sequence[tuple[Measurement, Measurement]]
             speed(peer / own),
             memory,
             f"At most {times}× slower",
-            own <= times * peer,
+            own <= times * peer and right == [len(pairs)] * 2,
         ),
     ]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import peers
-from comparison import Line, Settings, cell, faster, level, near, ours, show, warm
+from comparison import Line, Settings, cell, faster, level, near, ours, show, warm_child
 from measurement import CHECK_CAP, Job, Measurement, duration, measure, once
 
 import symrel as sr
@@ -106,7 +106,9 @@ def _static(settings: Settings, row: dict[str, str]) -> tuple[Measurement, Measu
     def right(found: tuple[float, int | None]) -> bool:
         return math.isclose(found[0], float(row["top_probability"]), rel_tol=1e-5) and found[1] == count
 
-    own = measure(Job(lambda: work(path), warm=lambda: (warm(), work(peers.TINY_XML))), settings.cap, right)
+    own = measure(
+        Job(lambda: work(path), warm=lambda: (warm_child(), work(peers.TINY_XML))), settings.cap, right
+    )
     peer = peers.scram(path, count is not None, settings.peer_cap)
     if not peer.failure and not right(peer.answer):
         peer = replace(peer, failure=f"WRONG: {peer.answer}")

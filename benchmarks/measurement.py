@@ -1,9 +1,11 @@
 """Runs one piece of work in a forked child, under a cap on time and on memory."""
 
+import importlib
 import multiprocessing
 import os
 import resource
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -35,6 +37,7 @@ class Measurement:
     megabytes: float = 0
     growth: float = 0  # megabytes above the imports
     name: str = ""
+    imported: tuple[str, ...] = ()  # the modules that were first needed while the clock ran
 
     def __str__(self) -> str:
         notes = [self.name, f"{self.megabytes:.0f} MB" if self.megabytes else "", self.failure[:120]]
@@ -65,7 +68,7 @@ def _child(job: Job, pipe: Connection) -> None:
     except Exception as error:
         pipe.send(f"warm-up fails: {error}")
         return
-    before = peak_megabytes()
+    before, modules = peak_megabytes(), set(sys.modules)
     pipe.send("")
     start = time.perf_counter()
     try:
@@ -73,7 +76,8 @@ def _child(job: Job, pipe: Connection) -> None:
     except Exception as error:
         result, failure = None, f"{type(error).__name__}: {error}"
     seconds, peak = time.perf_counter() - start, peak_megabytes()
-    pipe.send(Measurement(seconds, None, failure, peak, peak - before, job.name))
+    imported = tuple(name for name in sys.modules if name not in modules)
+    pipe.send(Measurement(seconds, None, failure, peak, peak - before, job.name, imported))
     try:
         pipe.send((None, failure) if failure else (job.answer(result), ""))
     except Exception as error:
@@ -119,6 +123,11 @@ def measure(job: Job, cap: float, right: Callable[[Any], bool] = lambda _: True)
     runs: list[Measurement] = []
     while len(runs) < RUNS and (not runs or runs[0].seconds < QUICK):
         run = once(job, cap)
+        if run.imported and not runs:
+            for name in run.imported:
+                with suppress(ImportError):  # an extension may register names that cannot be imported
+                    importlib.import_module(name)
+            run = once(job, cap) if run.seconds < 10 * QUICK else run
         if not run.failure and not right(run.answer):
             return replace(run, failure=f"WRONG: {run.answer}")
         if run.failure and not (runs and run.failure == "time-out"):

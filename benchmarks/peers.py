@@ -88,7 +88,10 @@ def storm_symbolic(path: Path, point: Mapping[str, float]) -> Job:
         return result
 
     def value(result: Any) -> float:
-        values = {x: stormpy.RationalRF(str(Fraction(str(point[x.name])))) for x in result.gather_variables()}
+        values = {
+            x: stormpy.RationalFunctionCoefficient(str(Fraction(str(point[x.name]))))
+            for x in result.gather_variables()
+        }
         return float(result.evaluate(values))
 
     return Job(lambda: work(path), value, lambda: work(TINY_SYMBOLIC))

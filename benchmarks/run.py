@@ -35,6 +35,8 @@ def import_all() -> None:
             importlib.import_module(module.name)
     for library in ("special", "linalg", "sparse.linalg", "sparse.csgraph", "integrate"):
         importlib.import_module(f"scipy.{library}")
+    for library in ("oxidd", "defusedxml.ElementTree"):
+        importlib.import_module(library)
     warm()
     gc.collect()
     gc.freeze()  # or a collection in a child would copy every page of the parent
