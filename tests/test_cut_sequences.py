@@ -83,7 +83,7 @@ def test_a_limit_on_order_makes_a_huge_tree_possible(monkeypatch):
     text = "X + " + ".".join(f"(A{n} + B{n})" for n in range(40))
     assert texts(text, 3) == ["X"]
     with pytest.raises(sr.TooLarge, match="limit on their order"):
-        sr.cut_sequences(text)
+        list(sr.cut_sequences(text))
 
 
 def test_sequences_of_probability_zero():

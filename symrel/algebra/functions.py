@@ -25,6 +25,12 @@ class Function:
     partial: Callable[[Sequence[Node], int], Node]  # the derivative by one argument
 
 
+class _Functions(dict[str, Function]):
+    def __missing__(self, name: Any) -> Function:
+        """A function that a solver has made comes with its name."""
+        return name.function
+
+
 def _no_partial(args: Sequence[Node], index: int) -> Node:
     raise NoClosedForm("This formula has no derivative in closed form. Put in values with subs first.")
 
@@ -61,7 +67,7 @@ def _since_test_partial(args: Sequence[Node], index: int) -> Node:
     return switch(time - first, -ONE if index == 1 else by_interval) if index else ONE
 
 
-FUNCTIONS = {
+_BUILT_IN = {
     "since_test": Function(periodic.expression, periodic.floats, periodic.ball, _since_test_partial),
     "exp": Function(sympy.exp, np.exp, lambda x: x.exp(), lambda args, _: call("exp", *args)),
     "expm1": Function(
@@ -129,6 +135,7 @@ FUNCTIONS = {
         special.roots_expression, lambda *args: args[-1] * np.nan, special.roots_ball, _no_partial
     ),
 }
+FUNCTIONS = _Functions(_BUILT_IN)
 _AT_ZERO = {
     "expm1": ZERO,
     "sin": ZERO,

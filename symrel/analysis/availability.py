@@ -9,6 +9,7 @@ from symrel.algebra.closure import is_zero
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ZERO, Node
 from symrel.analysis.context import formula_of
+from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
@@ -107,6 +108,8 @@ def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> For
     tree = as_tree(model)
     if label.argument != "t":
         refuse_tests(tree, "A measure of the long run")
+    elif quick := static_formula(tree, label, label.name == "U"):
+        return quick
     if label.name in ("MUT", "MDT"):
         refuse_negation(tree, "A mean up or down time")
     solved, warnings = service(tree)

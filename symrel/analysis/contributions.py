@@ -11,7 +11,8 @@ from symrel.errors import ModelError, NoClosedForm, quoted
 from symrel.models.base import post_order
 from symrel.models.constraints import Fdep
 from symrel.models.editing import changed, replaced, unused_names
-from symrel.models.elements import And, Element, Event, Or, Vote
+from symrel.models.elements import And, Element, Event, Or
+from symrel.models.snapshots import STATIC_GATES, negation, refuse_tests
 from symrel.models.tree import FaultTree, is_repaired
 from symrel.pandora import cuts, terms
 from symrel.pandora.implicants import OCCURS, Cut
@@ -25,8 +26,10 @@ class Contributions:
 
     def __init__(self, tree: FaultTree, steady: bool) -> None:
         self.tree, self._steady, self.repaired = tree, steady, is_repaired(tree)
+        if steady:
+            refuse_tests(tree, "Importance in the long run")
         self.events = {event.name: event for event in tree.events}
-        groups = [part.inputs for part in tree._elements if not isinstance(part, And | Or | Vote)]
+        groups = [part.inputs for part in tree._elements if not isinstance(part, STATIC_GATES)]
         groups += [part.inputs for part in tree.constraints]
         self._dynamic = set(_below(child for inputs in groups for child in inputs))
         restricted = (part for part in tree.constraints if not isinstance(part, Fdep))
@@ -43,7 +46,7 @@ class Contributions:
         return graph.limit(root) if self._steady else root
 
     def is_static(self, event: Event) -> bool:
-        """Whether only AND, OR and vote gates look at the event."""
+        """Whether only static gates look at the event."""
         return event not in self._dynamic
 
     def is_independent(self, event: Event) -> bool:
@@ -102,6 +105,8 @@ class Contributions:
         """The minimal cut sequences in which each event occurs."""
         if self.repaired and (self._waiting or any(not self.is_static(e) for e in self.events.values())):
             raise NoClosedForm("Cut sequences ignore repair, so they do not describe this dynamic tree.")
+        if negation(self.tree):
+            raise NoClosedForm("The cut sets of a tree with negation do not add up to its top.")
         logic = logic_of(self.tree)
         if logic.events.keys() - self.events.keys():
             raise NoClosedForm("Its cut sequences hold the coin of a dependency, which has no time.")

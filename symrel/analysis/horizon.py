@@ -15,7 +15,8 @@ from symrel.formula import floats
 from symrel.formula.formula import Formula
 from symrel.formula.numeric.landmarks import scales
 from symrel.models.base import Model
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import is_snapshot
+from symrel.models.tree import as_tree, is_repaired
 from symrel.reference.inputs import known_values
 
 _SETTLED = 0.01  # of a curve's whole range
@@ -25,6 +26,8 @@ def typical_time(model: Model, values: Mapping[Any, Any] | None = None) -> float
     """A round time by which F has made about half of its whole rise; 1 if that cannot be found."""
     tree = as_tree(model)
     known = known_values(tree, values)
+    if is_repaired(tree) and is_snapshot(tree):
+        return 1.0
     try:
         failed = unreliability(tree)
         if failed._mentioned - {"t"} - known.keys():

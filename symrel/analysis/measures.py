@@ -7,6 +7,7 @@ from symrel.algebra import graph
 from symrel.algebra.calculus import decay_rate
 from symrel.algebra.graph import ZERO, Node, Op, S
 from symrel.analysis.context import formula_of
+from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError, TooLarge
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
@@ -124,5 +125,7 @@ def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -
     tree = as_tree(model)
     if label.name not in ("F", "R"):
         refuse_snapshot(tree, "A measure of the time to failure")
+    elif quick := static_formula(tree, label, label.name == "F"):
+        return quick
     life, warnings = solve(tree)
     return formula_of(tree, label, root(life), warnings)

@@ -20,7 +20,8 @@ from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.markov import Markov
-from symrel.models.tree import FaultTree, as_tree
+from symrel.models.snapshots import with_instants
+from symrel.models.tree import FaultTree
 from symrel.solve.routes import EventRoutes, Hop, StateRoutes, routes
 
 SHOWN = 20
@@ -122,4 +123,4 @@ def paths(model: Model) -> Paths:
     >>> found[0].transform
     q(s) = lambda_A*lambda_B/((s + lambda_B)*(s + lambda_A + lambda_B))
     """
-    return Paths(as_tree(model))
+    return Paths(with_instants(model, "paths"))

@@ -1,17 +1,20 @@
 """Pandora's tools, for trees and for text."""
 
+import functools
 import os
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 from symrel import parameters
-from symrel.errors import ModelError
+from symrel.analysis.cut_lists import CutSequences, StaticCutSequences
+from symrel.errors import ModelError, warn
 from symrel.formats.text import read_text
-from symrel.formula import notebook
 from symrel.models import notation
 from symrel.models.base import Model
-from symrel.models.elements import Event, Spare
+from symrel.models.elements import FALSE, Element, Event, Spare
 from symrel.models.markov import may_jump
+from symrel.models.editing import replaced
+from symrel.models.snapshots import negation, refuse_negation
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.pandora import chains, checker, cuts, terms
 from symrel.pandora.catalogue import Laws
@@ -21,6 +24,8 @@ from symrel.pandora.parser import Source, normalised, parse
 from symrel.pandora.prover import Assumptions, Verdict, decide
 from symrel.pandora.table import TruthTable
 from symrel.pandora.terms import SAND, Term
+from symrel.solve.cut_sets import CutSets
+from symrel.solve.static import is_static, stages_of
 from symrel.solve.unfolding import unfold
 
 TreeOrText: TypeAlias = Model | str
@@ -35,12 +40,17 @@ class Logic(NamedTuple):
     no_ties: bool
 
     def rebuilt(self, term: Term) -> FaultTree:
-        tree = FaultTree(terms.to_element(term, self.events))
-        if not self.tree._nominal:
-            return tree
-        nominal = self.tree.nominal
-        used = {free.name for _, value, _ in quantities(tree) for free in value.free_symbols}
-        return FaultTree(tree.top, nominal={name: nominal[name] for name in used if name in nominal})
+        return _with_nominal(
+            self.tree.nominal if self.tree._nominal else {}, terms.to_element(term, self.events)
+        )
+
+
+def _with_nominal(nominal: Mapping[str, Any], top: Element) -> FaultTree:
+    tree = FaultTree(top)
+    if not nominal:
+        return tree
+    used = {free.name for _, value, _ in quantities(tree) for free in value.free_symbols}
+    return FaultTree(top, nominal={name: nominal[name] for name in used if name in nominal})
 
 
 def is_pandora(tree: FaultTree) -> bool:
@@ -49,6 +59,7 @@ def is_pandora(tree: FaultTree) -> bool:
 
 def logic_of(model: TreeOrText) -> Logic:
     tree = parse(model) if isinstance(model, str) else as_tree(model)
+    refuse_negation(tree, "Pandora's logic")
     term, coins, no_ties = (terms.from_element(tree.top), [], False) if is_pandora(tree) else unfold(tree)
     return Logic(tree, term, {event.name: event for event in (*tree.events, *coins)}, no_ties)
 
@@ -138,21 +149,6 @@ def check_derivation(derivation: str | os.PathLike[str], laws: Laws = shipped_la
     return checker.check(Source(normalised(derivation)), laws)
 
 
-class CutSequences(tuple[FaultTree, ...]):
-    """A tuple of trees, the shortest first, that prints one to a line."""
-
-    def __str__(self) -> str:
-        return "\n".join(map(str, self))
-
-    def __repr__(self) -> str:
-        rest = [f"... and {len(self) - 100:,} more"] * (len(self) > 100)
-        return notebook.cut("\n".join([*map(repr, self[:100]), *rest])) or "No cut sequences"
-
-    def _repr_html_(self) -> str:
-        rows = [(str(n), str(cut)) for n, cut in enumerate(self[:100])]
-        return notebook.table(("", "Cut sequence"), rows, len(self), "" if self else repr(self))
-
-
 def cut_sequences(
     tree: TreeOrText, max_order: int | None = None, *, drop_impossible: bool = False
 ) -> CutSequences:
@@ -161,12 +157,18 @@ def cut_sequences(
     The order of a sequence is the number of events that must occur. `drop_impossible` leaves out the
     sequences of probability zero, such as those in which independent events tie.
 
+    For a static tree, `len` counts them without building any. With negation they leave out the events that
+    must not occur, and a warning says so.
+
     >>> cut_sequences("A<(B + C) + D.(D + E)")
     D
     (A<B).(A|C)
     (A|B).(A<C)
     """
     limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
+    tree = parse(tree) if isinstance(tree, str) else as_tree(tree)
+    if is_static(tree):
+        return _cut_sets(tree, limit, drop_impossible)
     logic = logic_of(tree)
     found: Sequence[Cut] = cuts.minimal_cuts(logic.term, limit, logic.no_ties)
     if drop_impossible:
@@ -177,7 +179,23 @@ def cut_sequences(
         facts = sorted((kind != OCCURS, rank[x], rank[y], kind) for kind, x, y in cut)
         return order_of(cut), facts
 
-    return CutSequences(logic.rebuilt(cuts.cut_term(cut, rank)) for cut in sorted(found, key=key))
+    return CutSequences([logic.rebuilt(cuts.cut_term(cut, rank)) for cut in sorted(found, key=key)])
+
+
+def _cut_sets(tree: FaultTree, limit: int | None, drop_impossible: bool) -> CutSequences:
+    if negation(tree):
+        warn(
+            "The tree has negation, and its cut sets leave out the events that must not occur. "
+            "Their OR may hold where the top does not."
+        )
+    never = {event: FALSE for event in tree.events if drop_impossible and not _can_occur(event)}
+    sets = CutSets(*stages_of(replaced(tree, never) if never else tree))
+    rebuilt = functools.partial(_with_nominal, tree.nominal if tree._nominal else {})
+    return StaticCutSequences(sets, limit, tree.events, rebuilt)
+
+
+def _can_occur(event: Event) -> bool:
+    return event.probability != 0 and getattr(event.lifetime, "rate", None) != 0
 
 
 def _is_possible(cut: Cut, events: dict[str, Event]) -> bool:
@@ -185,7 +203,7 @@ def _is_possible(cut: Cut, events: dict[str, Event]) -> bool:
     for kind, x, y in cut:
         first, second = events[x], events[y]
         if kind == OCCURS:
-            possible = first.probability != 0 and getattr(first.lifetime, "rate", None) != 0
+            possible = _can_occur(first)
         elif kind == SAND:
             possible = all(event.lifetime is None or may_jump(event.lifetime) for event in (first, second))
         else:  # nothing is strictly before a failure at time 0

@@ -15,7 +15,8 @@ from symrel.analysis.samples import samples
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted, suggestion
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
-from symrel.models.tree import FaultTree, as_tree
+from symrel.models.snapshots import with_instants
+from symrel.models.tree import FaultTree
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times, known_values
 from symrel.tables import Table, number_text
 
@@ -105,7 +106,7 @@ def verify(
     >>> sr.verify(sr.parse("A.B"), 1, claim="MTTF = 1/lambda_A + 1/lambda_B", solvers="chain").claim.holds
     False
     """
-    tree, instants, chosen = as_tree(model), checked_times(times), _chosen(solvers)
+    tree, instants, chosen = with_instants(model, "verify"), checked_times(times), _chosen(solvers)
     runs, seed = parameters.whole(runs, "runs", 1), parameters.whole(seed, "The seed", 0)
     known = known_values(tree, values)
     drawn = next(samples(tree, known, max(instants, default=0), seed), {})

@@ -10,15 +10,22 @@ import typer
 
 from symrel import parameters, progress
 from symrel.analysis import measures
-from symrel.analysis.availability import availability, steady_availability
+from symrel.analysis.availability import availability, steady_availability, unavailability
 from symrel.analysis.explanation import explain
 from symrel.cli import inputs
 from symrel.cli.terminal import working
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, warn
 from symrel.formula.formula import Formula
+from symrel.models.snapshots import is_snapshot, tested
 from symrel.models.tree import as_tree, is_repaired
 
-_LABELS = {"unreliability": "F", "mttf": "MTTF", "availability": "A", "steady_availability": "A"}
+_LABELS = {
+    "unavailability": "U",
+    "unreliability": "F",
+    "mttf": "MTTF",
+    "availability": "A",
+    "steady_availability": "A",
+}
 _LINES = 250
 _NUMERIC_LINES = 12
 _EQUAL_RATES = (
@@ -73,12 +80,17 @@ def _formulas(
     given = inputs.values_from(model, settings, table)
     formulas = {}
     try:
-        formulas = {"unreliability": measures.unreliability(model), "mttf": measures.mttf(model)}
+        if not is_snapshot(model):
+            formulas = {"unreliability": measures.unreliability(model), "mttf": measures.mttf(model)}
+        elif is_repaired(model):
+            formulas = {"unavailability": unavailability(model)}
+        else:
+            formulas = {"unreliability": measures.unreliability(model)}
     except (TooLarge, NoClosedForm) as error:
         if not is_repaired(model):
             raise
         warn(f"There is no time to the first failure. {error}")
-    if is_repaired(model):
+    if is_repaired(model) and not tested(model):
         try:
             formulas |= {
                 "availability": availability(model),
@@ -108,7 +120,7 @@ def _numbers(
     numbers: dict[str, Any] = {"times": [float(at) for at in times], "unreliability": None, "mttf": None}
     for name, formula in list(formulas.items()):
         progress.report(f"Evaluating {_LABELS[name]}")
-        if name in ("unreliability", "availability"):
+        if name in ("unreliability", "availability", "unavailability"):
             numbers[name] = [formula(_complete(formula, values), t=at) for at in times]
             continue
         try:
@@ -160,7 +172,7 @@ def _texts(formulas: Mapping[str, Formula], symbolic: bool, full: bool) -> list[
             texts.append(_EQUAL_RATES)
         return texts
     if "unreliability" not in formulas:
-        return []
+        return ["--time gives U(t), and --full prints its formula."] * ("unavailability" in formulas)
     short = formulas["unreliability"]._short_text(_NUMERIC_LINES)
     return [short or "F(t) is a long formula. --full prints it, and --symbolic gives each rate a symbol."]
 

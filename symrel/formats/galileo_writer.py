@@ -15,14 +15,15 @@ from symrel.models.elements import TRUE, Constant, Element, Event, PriorityGate,
 from symrel.models.lifetimes import LogNormal, Weibull, phases_of
 from symrel.models.markov import Markov
 from symrel.models.nominal import signed_names
-from symrel.models.tree import FaultTree, as_tree, is_repaired, quantities
+from symrel.models.snapshots import with_instants
+from symrel.models.tree import FaultTree, is_repaired, quantities
 
 
 def write_galileo(model: Model) -> str:
     """Nominal values take the place of their symbols, and every other symbol is a `param`."""
     if isinstance(model, Markov):
         raise _refusal("a Markov model")
-    return _Writer(as_tree(model)).text()
+    return _Writer(with_instants(model, "A Galileo file")).text()
 
 
 def _refusal(what: str) -> ModelError:

@@ -16,7 +16,8 @@ from symrel.models.tree import FaultTree
 from symrel.pandora.parser import cycle_text
 
 _GATES = {
-    name.lower(): getattr(elements, name) for name in ("And", "Or", "Vote", "Pand", "Por", "Sand", "Spare")
+    name.lower(): getattr(elements, name)
+    for name in ("And", "Or", "Vote", "Pand", "Por", "Sand", "Spare", "Not", "Xor")
 }
 _CONSTRAINTS = {"fdep": Fdep, "seq": Seq, "mutex": Mutex}
 

@@ -177,6 +177,8 @@ def _power(base: Bounded, power: int, unit: float) -> Bounded:
 
 def _call(name: str, args: Sequence[Bounded], least: float = -np.inf, unit: float = ROUNDING) -> Bounded:
     """The argument that stands for a time is kept from falling below `least`."""
+    if hasattr(name, "bounded"):
+        return name.bounded(args)
     if name == "switch":
         (x, dx), then, otherwise = args
         error = np.where(abs(x) > dx, np.where(x >= 0, then[1], otherwise[1]), np.inf)

@@ -70,7 +70,7 @@ class Gradient:
 
 
 def _is_plain(node: Node) -> bool:
-    return node.op in _ARITHMETIC
+    return node.op in _ARITHMETIC or hasattr(node.data, "slopes")
 
 
 def _passes(order: Sequence[Node], point: Mapping[str, fmpq], known: Mapping[Node, Slopes]) -> Slopes:
@@ -94,6 +94,8 @@ def _partials(node: Node, values: Mapping[Node, Any], time: fmpq) -> Sequence[An
         return node.data[1]
     if node.op is Op.DECAY:
         return [-values[node] * time]
+    if node.op is Op.CALL:
+        return node.data.slopes([values[arg] for arg in node.args])
     parts = graph.factors(node)
     powers = [balls.power(values[base], power) for base, power in parts]
     before = itertools.accumulate(powers, operator.mul, initial=1)

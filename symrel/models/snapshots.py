@@ -4,7 +4,7 @@ from symrel.errors import ModelError
 from symrel.models.base import post_order
 from symrel.models.elements import And, Element, Event, Not, Or, Vote, Xor, title
 from symrel.models.lifetimes import PeriodicTest
-from symrel.models.tree import FaultTree
+from symrel.models.tree import FaultTree, as_tree
 
 STATIC_GATES = (And, Or, Vote, Not, Xor)
 
@@ -23,6 +23,16 @@ def refuse_negation(tree: FaultTree, what: str) -> None:
             f"{what} cannot take a tree with negation, such as {title(part)}: its top may hold and then cease to. "
             "unavailability gives the probability that it holds at t, as does unreliability if nothing is repaired."
         )
+
+
+def is_snapshot(tree: FaultTree) -> bool:
+    return bool(negation(tree) or tested(tree))
+
+
+def with_instants(model: object, what: str) -> FaultTree:
+    """The model as a tree in which everything occurs at an instant."""
+    refuse_snapshot(tree := as_tree(model), what)
+    return tree
 
 
 def refuse_snapshot(tree: FaultTree, what: str) -> None:

@@ -137,7 +137,8 @@ def from_element(top: Element) -> Term:
         elif type(element) in _SIGNS:
             done[element] = gate(_SIGNS[type(element)], inputs, getattr(element, "inclusive", False))
         else:
-            raise ModelError(f"{elements.title(element)} is a spare gate, which Pandora has no sign for.")
+            kind = "spare gate" if isinstance(element, elements.Spare) else "negation"
+            raise ModelError(f"{elements.title(element)} is a {kind}, which Pandora has no sign for.")
     return done[top]
 
 

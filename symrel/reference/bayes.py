@@ -12,7 +12,8 @@ from symrel import parameters
 from symrel.errors import ModelError, TooLarge, listing, quoted, suggestion
 from symrel.models.base import Model
 from symrel.models.elements import Constant, Element, Event, Spare, title
-from symrel.models.tree import FaultTree, as_tree
+from symrel.models.snapshots import with_instants
+from symrel.models.tree import FaultTree
 from symrel.reference.bayes_network import NEVER, ORDER_GATES, START, Network
 from symrel.reference.bayes_priors import prior
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times
@@ -182,7 +183,7 @@ def bayesian_network(
     >>> round(network.posterior({"top": True})["C"].failed, 3)
     0.899
     """
-    tree, times = as_tree(model), checked_times(t)
+    tree, times = with_instants(model, "A Bayesian network"), checked_times(t)
     if len(times) != 1:
         raise ModelError(f"A Bayesian network is built for one mission time, not for {len(times)}.")
     count = parameters.whole(intervals, "The number of intervals", 1)

@@ -9,7 +9,7 @@ from symrel import progress
 from symrel.errors import TooLarge
 from symrel.models.base import Model
 from symrel.models.editing import with_events_for_true
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import with_instants
 from symrel.reference.inputs import Numbers
 from symrel.reference.semantics import Semantics
 from symrel.reference.transient import TINY, Chain
@@ -21,7 +21,7 @@ class PlainChain:
     """`values` take the place of the model's nominal values."""
 
     def __init__(self, model: Model, values: Mapping[Any, Any] | None = None, work: int = MAX_WORK) -> None:
-        self._tree, self._work = with_events_for_true(as_tree(model)), work
+        self._tree, self._work = with_events_for_true(with_instants(model, "The reference chain")), work
         self._numbers = Numbers(self._tree, values)
 
     def unreliability(self, time: float) -> Any:

@@ -13,7 +13,7 @@ from symrel.errors import quoted
 from symrel.models.base import Model
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Deterministic, Gamma, Lifetime, LogNormal, Uniform, Weibull, phases_of
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import with_instants
 from symrel.reference.automata import Automaton
 from symrel.reference.inputs import NotApplicable, Numbers
 from symrel.reference.transient import Chain
@@ -24,7 +24,7 @@ _LEVELS = np.array([1e-12, 1e-8, 1e-5, 1e-3, 0.05, 0.5])
 
 def equivalent_chain(model: Model, values: Mapping[Any, Any] | None = None) -> Chain:
     """A Markov chain with the same jumps and the same mean stays, so with the same MTTF and steady state."""
-    tree = as_tree(model)
+    tree = with_instants(model, "The embedded chain")
     if not isinstance(tree.top, Event) or tree.constraints or tree._loose:
         raise NotApplicable("It takes one Markov model or one event, not a tree.")
     number, automaton = Numbers(tree, values), Automaton(tree.top)

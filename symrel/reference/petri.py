@@ -10,7 +10,7 @@ import numpy as np
 
 from symrel.errors import ModelError, quoted
 from symrel.formats.text import write_text
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import with_instants
 from symrel.reference import pnml
 from symrel.reference.inputs import Numbers, checked_times
 from symrel.reference.petri_markings import MAX_MARKINGS, Reachability
@@ -83,6 +83,6 @@ def petri_net(
     >>> petri_net(sr.parse("A.B"), {"lambda_A": 1, "lambda_B": 1}).mttf()
     1.5
     """
-    tree = as_tree(model)
+    tree = with_instants(model, "A Petri net")
     draft = translated(tree, Numbers(tree, values))
     return PetriNet(tuple(draft.places.values()), draft.transitions(), _max_markings)

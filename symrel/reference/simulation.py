@@ -15,7 +15,7 @@ import scipy.special
 
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.editing import with_events_for_true
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import with_instants
 from symrel.reference.batches import Plan, Tally, run_batch
 from symrel.reference.inputs import Numbers, checked_times
 from symrel.reference.sampling import MAX_WORK
@@ -93,7 +93,10 @@ def simulate(
     >>> found.unreliability.low < 1 / 2 < found.unreliability.high, found.mttf.low < 1 < found.mttf.high
     (True, True)
     """
-    tree, instants = with_events_for_true(as_tree(model)), np.array(checked_times(times), dtype=float)
+    tree, instants = (
+        with_events_for_true(with_instants(model, "A simulation")),
+        np.array(checked_times(times), dtype=float),
+    )
     runs, seed = _whole(runs, "runs", 1), _whole(seed, "seed", 0)
     _check_options(runs, confidence, mttf, executor, progress)
     if not len(instants) and not mttf:

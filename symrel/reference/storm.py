@@ -15,7 +15,8 @@ from symrel.formats.galileo_writer import write_galileo
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Fdep
 from symrel.models.elements import PriorityGate, Spare
-from symrel.models.tree import FaultTree, as_tree
+from symrel.models.snapshots import with_instants
+from symrel.models.tree import FaultTree
 from symrel.reference.inputs import NotApplicable, Numbers, checked_times
 from symrel.reference.storm_process import WORKER, OutOfTime
 from symrel.reference.storm_tree import for_storm
@@ -35,7 +36,7 @@ def solve(
 
     Raises NotApplicable where Storm means something else by the model, fails, or takes more than `seconds`.
     """
-    model, points = as_tree(tree), checked_times(times)
+    model, points = with_instants(tree, "Storm"), checked_times(times)
     if isinstance(seconds, bool) or not isinstance(seconds, Real) or not seconds > 0:
         raise ModelError(f"seconds must be a positive number, not {seconds!r}.")
     numbers = Numbers(model, values)

@@ -7,7 +7,7 @@ from symrel.errors import TooLarge
 from symrel.formula.latex_names import renamed
 from symrel.models.base import post_order
 from symrel.models.constraints import Constraint, Fdep
-from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote
+from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote, Xor
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree
 from symrel.render import diagram_labels as labels
@@ -238,7 +238,7 @@ def tree_graph(tree: FaultTree, names: Names) -> Graph:
         else:
             kind = _word(part) + " ≤" * getattr(part, "inclusive", False)
             nodes.append(Node(key, (*title, word(kind)), "box"))
-        ordered = not isinstance(part, And | Or | Vote | Sand)
+        ordered = not isinstance(part, And | Or | Vote | Sand | Xor)
         for n, child in enumerate(part.inputs):
             label = (word("trigger" if isinstance(part, Fdep) and not n else str(n + 1)),) * ordered
             edges.append(Edge(key, keys[child], label, isinstance(part, Constraint)))

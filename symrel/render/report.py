@@ -18,20 +18,34 @@ from symrel.formula.formula import Formula
 from symrel.models.base import Model
 from symrel.models.lifetimes import Lifetime
 from symrel.models.markov import Markov
-from symrel.models.tree import as_tree, is_repaired
+from symrel.models.snapshots import is_snapshot, negation, tested
+from symrel.models.tree import FaultTree, as_tree, is_repaired
 from symrel.reference.inputs import checked_times, known_values
 from symrel.render.latex_text import escaped
 from symrel.render.typeset import latex
+from symrel.solve.static import is_static
 from symrel.tables import SymbolName, Table
 
 MAX_LINES = 180
 MAX_ROWS = 60
-_MEASURES: dict[str, tuple[str, Callable[[Model], Formula]]] = {
+Measures = dict[str, tuple[str, Callable[[Model], Formula]]]
+_MEASURES: Measures = {
     "F": ("The probability of a failure by the time $t$ is", measures.unreliability),
     "MTTF": ("The mean time to failure is", measures.mttf),
     "LST": ("The Laplace-Stieltjes transform of $F$ is", measures.lst),
     "A": ("In the long run, the availability is", availability.steady_availability),
 }
+
+
+def _measures(tree: FaultTree) -> Measures:
+    """Those that have a meaning for the tree. The first is a function of time."""
+    steady = {"A": _MEASURES["A"]} if is_repaired(tree) and not tested(tree) else {}
+    if not is_snapshot(tree):
+        return {name: _MEASURES[name] for name in ("F", "MTTF", "LST")} | steady
+    words = "The probability that the top holds at the time $t$ is"
+    if is_repaired(tree):
+        return {"U": (words, availability.unavailability), **steady}
+    return {"F": (words, measures.unreliability)}
 
 
 def report(
@@ -64,7 +78,10 @@ class Report:
         self._times = (() if times is None else checked_times(times)) or (typical_time(model, self._known),)
         self.verification: Verification | None = None
         self._unverified = ""
+        self._measures = _measures(self._tree)
         try:
+            if is_snapshot(self._tree):
+                raise NoClosedForm("The reference solvers take neither negation nor periodic tests.")
             self.verification = verify(model, self._times, self._known)
         except (NoClosedForm, TooLarge) as error:
             self._unverified = str(error)
@@ -128,9 +145,7 @@ class Report:
             )
 
     def _formulas(self) -> Iterator[str]:
-        for name, (words, measure) in _MEASURES.items():
-            if name == "A" and not is_repaired(self._tree):
-                continue
+        for name, (words, measure) in self._measures.items():
             try:
                 formula = measure(self._model)
                 text = self._latex(formula)
@@ -146,9 +161,11 @@ class Report:
 
     def _numbers(self) -> Iterator[str]:
         wanted: list[tuple[str, Any, float | None]] = [
-            ("F", measures.unreliability, time) for time in self._times
-        ] + [("MTTF", measures.mttf, None)]
-        wanted += [("A", availability.steady_availability, None)] * is_repaired(self._tree)
+            (name, measure, time)
+            for name, (_, measure) in self._measures.items()
+            for time in (self._times if name in ("F", "U") else (None,))
+            if name != "LST"
+        ]
         rows = []
         for name, measure, time in wanted:
             try:
@@ -161,6 +178,10 @@ class Report:
             yield self._latex(table)
 
     def _cuts(self) -> Iterator[str]:
+        if negation(self._tree):
+            if not is_static(self._tree):
+                raise NoClosedForm("A tree with both negation and dynamic parts has no cut sequences.")
+            yield "These cut sets leave out the events that must not occur."
         found = cut_sequences(self._tree, drop_impossible=True)
         if is_repaired(self._tree):
             yield "These sequences take no account of repair."
@@ -181,8 +202,9 @@ class Report:
 
     def _sensitivity(self) -> Iterator[str]:
         if self._values:
-            found = sensitivities(measures.unreliability(self._model), self._values, t=self._times[-1])
-            yield "An elasticity is the percentage by which $F$ moves when the parameter moves by one percent."
+            name, (_, measure) = next(iter(self._measures.items()))
+            found = sensitivities(measure(self._model), self._values, t=self._times[-1])
+            yield f"An elasticity is the percentage by which ${name}$ moves when the parameter moves by one percent."
             yield from self._ranking(found)
 
     def _ranking(self, table: Table) -> Iterator[str]:

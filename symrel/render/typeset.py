@@ -12,7 +12,7 @@ from symrel.analysis.measures import unreliability
 from symrel.analysis.paths import Path, Paths
 from symrel.analysis.rewrites import Derivation
 from symrel.analysis.states import Formulas
-from symrel.analysis.temporal import CutSequences
+from symrel.analysis.cut_lists import CutSequences
 from symrel.errors import ModelError, quoted
 from symrel.formula import latex_page
 from symrel.formula.formula import Formula

@@ -9,7 +9,7 @@ from symrel.algebra.graph import ONE
 from symrel.errors import NoClosedForm, listing
 from symrel.models.snapshots import refuse_snapshot
 from symrel.models.tree import FaultTree, is_repaired
-from symrel.solve import generators, rules
+from symrel.solve import generators, rules, static
 from symrel.solve.distribution import Distribution, all_of
 from symrel.solve.modules import Module, split
 from symrel.solve.network import Kind, Network, Unit, below
@@ -84,6 +84,9 @@ def solve_module(module: Module, solved: Mapping[Unit, Distribution]) -> Solved:
         return Solved(rules.of_event(top), "Markov model" if states else "event", states)
     if has_independent_inputs(module):
         return Solved(rules.of_gate(top, [solved[child] for child in top.inputs]), f"{top.kind.value} rule")
+    if static.is_large_and_static(module):
+        life, nodes = static.solve_static(module, solved)
+        return Solved(life, "decision diagram", 0, nodes)
     general = [unit for unit in module.inside if unit.life]
     if any(unit.recovers for unit in module.inside) or (
         general and not module.leaves and is_markovian(module.inside)
