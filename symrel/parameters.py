@@ -120,23 +120,30 @@ def constant(value: object, what: str, known: Collection[str] = (), *, closed: b
     return result
 
 
+def _is_negative(value: sympy.Expr) -> bool:
+    """SymPy takes 0.2 ms to tell that of a new fraction."""
+    return bool(value.p < 0 if value.is_Rational else value.is_negative)
+
+
 def nonnegative(value: object, what: str) -> sympy.Expr:
     result = constant(value, what)
-    if result.is_negative:
+    if _is_negative(result):
         raise ModelError(f"{what} cannot be negative, but it is {plain(result)}.")
     return result
 
 
 def positive(value: object, what: str) -> sympy.Expr:
     result = constant(value, what)
-    if result.is_nonpositive:
+    if result.p <= 0 if result.is_Rational else result.is_nonpositive:
         raise ModelError(f"{what} must be positive, but it is {plain(result)}.")
     return result
 
 
 def probability(value: object, what: str) -> sympy.Expr:
+    if isinstance(value, sympy.Rational) and 0 <= value.p <= value.q:
+        return value
     result = constant(value, what)
-    if result.is_negative or (1 - result).is_negative:
+    if _is_negative(result) or _is_negative(1 - result):
         raise ModelError(f"{what} must lie between 0 and 1, but it is {plain(result)}.")
     return result
 

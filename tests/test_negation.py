@@ -28,7 +28,7 @@ def holds(part, down):
         return part in down or part == TRUE
     count, size = sum(holds(child, down) for child in part.inputs), len(part.inputs)
     rules = {sr.And: count == size, sr.Or: count > 0, sr.Not: not count, sr.Xor: count % 2 == 1}
-    return rules[type(part)] if type(part) in rules else count >= part.k
+    return count >= part.k if isinstance(part, sr.Vote) else rules[type(part)]
 
 
 def solutions(top, leaves):
@@ -195,7 +195,8 @@ def test_files_pictures_and_the_command(tmp_path, command):
     with pytest.raises(sr.ModelError, match="Galileo file cannot take"):
         sr.save(NEGATED, tmp_path / "tree.dft")
     assert all(word in NEGATED._repr_svg_() for word in ("NOT", "XOR"))
-    report = sr.report(NEGATED, 1)
+    with pytest.warns(sr.SymrelWarning, match="cut sets leave out"):
+        report = sr.report(NEGATED, 1)
     assert "top holds" in report
     assert "MTTF" not in report
     output = command("solve", str(tmp_path / "tree.toml"), "--time", "1").output

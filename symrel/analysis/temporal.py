@@ -11,9 +11,9 @@ from symrel.errors import ModelError, warn
 from symrel.formats.text import read_text
 from symrel.models import notation
 from symrel.models.base import Model
+from symrel.models.editing import replaced
 from symrel.models.elements import FALSE, Element, Event, Spare
 from symrel.models.markov import may_jump
-from symrel.models.editing import replaced
 from symrel.models.snapshots import negation, refuse_negation
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.pandora import chains, checker, cuts, terms

@@ -62,6 +62,8 @@ class EventReader:
 
     def _law(self, tag: Tag, owner: Definition, symbolic: bool) -> Law:
         scope, values, seen = owner.scope, self.values, set()
+        if tag.kind == "float":
+            return Law(values.of(tag, scope))
         while tag.kind == "parameter":
             found = self._document.find(tag, scope, self._document.parameters)
             inner = self._document.only_child(found.tag, "expression")
@@ -71,6 +73,8 @@ class EventReader:
             tag, scope = inner, found.scope
         if tag.kind in _FAILURE_MODELS:
             *given, time = values.arguments(tag, scope, symbolic)
+            if tag.kind == "exponential" and time != t and time.has(t) and not (time / t).has(t):
+                given, time = [parameters.nonnegative(given[0] * time / t, "The rate")], t
             if time == t and (tag.kind != "Weibull" or given[2] == 0):
                 return self._failure_model(tag, given, owner.name if symbolic else None)
         if tag.kind == "mul":

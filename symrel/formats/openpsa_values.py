@@ -47,6 +47,10 @@ def _taking(count: int, function: Callable[..., Any]) -> tuple[range, Callable[.
     return range(count, count + 1), function
 
 
+def _comparison(test: Callable[[Any, Any], Any]) -> tuple[range, Callable[..., Any]]:
+    return _taking(2, lambda left, right: int(bool(test(left, right))))
+
+
 def _lognormal_mean(first: Any, second: Any, level: Any = None) -> Any:
     return sympy.exp(first + second**2 / 2) if level is None else first
 
@@ -87,10 +91,7 @@ _DISCRETE = {
     "not": _taking(1, lambda x: int(x == 0)),
     "and": (_MANY, lambda *values: int(0 not in values)),
     "or": (_MANY, lambda *values: int(any(value != 0 for value in values))),
-    **{
-        name: _taking(2, lambda a, b, test=getattr(operator, word): int(bool(test(a, b))))
-        for name, word in _COMPARISONS.items()
-    },
+    **{name: _comparison(getattr(operator, word)) for name, word in _COMPARISONS.items()},
 }
 _OPERATIONS = _ARITHMETIC | _MEANS | _DISCRETE
 _OTHERS = ("float", "int", "bool", "parameter", "system-mission-time", "ite", "switch", "histogram")
@@ -155,7 +156,7 @@ class Values:
 
     def symbol(self, name: str, value: sympy.Expr, tag: Tag) -> sympy.Expr:
         """A symbol for a positive number. Any other value stays as it is."""
-        if not (value.is_number and value.is_positive):
+        if not (value.p > 0 if value.is_Rational else value.is_number and value.is_positive):
             return value
         if name in self.nominal:
             raise self._document.error(tag, f"two values would have the symbol {quoted(name)}. Rename one.")

@@ -7,12 +7,14 @@ from symrel.algebra.convert import from_sympy
 from symrel.algebra.functions import HALF, call, switch
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.stability import erlang_tail
+from symrel.errors import ModelError
 from symrel.models.lifetimes import (
     Deterministic,
     Distribution,
     Gamma,
     Lifetime,
     LogNormal,
+    PeriodicTest,
     Uniform,
     Weibull,
     phases_of,
@@ -40,6 +42,10 @@ def curves(lifetime: Lifetime) -> tuple[Node, Node]:
                 for sides in (lambda end: (TIME - end, ZERO), lambda end: (ZERO, end - TIME))
             )
             return (late[0] - late[1]) / (others[0] - first), (early[1] - early[0]) / (others[0] - first)
+        case PeriodicTest():
+            raise ModelError(
+                "A periodic test has no time to failure. It can only be the lifetime of an event."
+            )
         case Deterministic():
             return switch(TIME - first, ONE), switch(TIME - first, ZERO, ONE)
     assert isinstance(lifetime, Distribution)

@@ -2,6 +2,7 @@
 
 from symrel.errors import ModelError
 from symrel.models.base import post_order
+from symrel.models.constraints import Constraint
 from symrel.models.elements import And, Element, Event, Not, Or, Vote, Xor, title
 from symrel.models.lifetimes import PeriodicTest
 from symrel.models.tree import FaultTree, as_tree
@@ -50,7 +51,9 @@ def refuse_tests(tree: FaultTree, what: str) -> None:
 
 
 def check_only_static_above(tree: FaultTree) -> None:
-    timed = [part for part in tree._elements if part.inputs and not isinstance(part, STATIC_GATES)]
+    timed: list[Element | Constraint] = [
+        part for part in tree._elements if part.inputs and not isinstance(part, STATIC_GATES)
+    ]
     for owner in (*timed, *tree.constraints) if negation(tree) or tested(tree) else ():
         for part in post_order(owner.inputs, lambda part: part.inputs):
             if isinstance(part, Not | Xor) or _is_tested(part):

@@ -7,12 +7,12 @@ from typing import Any
 import sympy
 
 from symrel.analysis.claims import ClaimCheck
+from symrel.analysis.cut_lists import CutSequences
 from symrel.analysis.explanation import Explanation
 from symrel.analysis.measures import unreliability
 from symrel.analysis.paths import Path, Paths
 from symrel.analysis.rewrites import Derivation
 from symrel.analysis.states import Formulas
-from symrel.analysis.cut_lists import CutSequences
 from symrel.errors import ModelError, quoted
 from symrel.formula import latex_page
 from symrel.formula.formula import Formula

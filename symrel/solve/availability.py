@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 from symrel.algebra import graph
 from symrel.algebra.calculus import slope
-from symrel.algebra.graph import ONE, TIME, ZERO, Node
-from symrel.algebra.substitution import at
-from symrel.models.elements import Event
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.functions import call
+from symrel.algebra.graph import ONE, TIME, ZERO, Node
+from symrel.algebra.substitution import at
 from symrel.errors import NoClosedForm
+from symrel.models.elements import Event
 from symrel.models.lifetimes import PeriodicTest
 from symrel.models.tree import FaultTree
 from symrel.solve import generators, processes

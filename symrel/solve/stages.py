@@ -65,7 +65,7 @@ class Table:
         """For each node, the weight of its paths, from those of each level's two branches and of the two ends."""
         values = list(ends)
         for level, high, low in self:
-            values.append(holds[level] * values[high] + fails[level] * values[low])  # noqa: PERF401
+            values.append(holds[level] * values[high] + fails[level] * values[low])
         return values
 
     def floats(self, holds: Sequence[Any], fails: Sequence[Any], end: int) -> Any:
@@ -163,7 +163,7 @@ def _function(
             values[gate] = decision.at_least(kind, parts, manager)
         else:
             values[gate] = ~parts[0] if kind == NOT else functools.reduce(_OPERATORS[kind], reversed(parts))
-    return values[next(reversed(gates))]
+    return values[list(gates)[-1]]
 
 
 class Workshop:
@@ -180,7 +180,8 @@ class Workshop:
 
         if 3 * variables > capacity:
             return None
-        manager, self._small = self._small if capacity <= _SMALL else None, None
+        manager: Any = self._small if capacity <= _SMALL else None
+        self._small = None
         if manager is None or manager.num_inner_nodes() > _SMALL // 2:
             manager = (BDDManager if self._kind == "bdd" else ZBDDManager)(
                 capacity, min(capacity // 2, 1 << 21), 1
@@ -231,7 +232,7 @@ def _exported(root: Any) -> Table:
             body = file.read().rpartition(b".end")[0]
     finally:
         os.remove(path)
-    rows = np.fromstring(body, dtype=np.int32, sep=" ").reshape(-1, 4)[:, 1:]  # type: ignore[call-overload]
+    rows = np.fromstring(body, dtype=np.int32, sep=" ").reshape(-1, 4)[:, 1:]
     numbers = np.concatenate([[0, *ends], np.arange(2, len(rows) + 2)])
     levels = np.array(list(map(int, head[b".ids"].split())))
     table = np.array([levels[rows[:, 0]], numbers[rows[:, 1]], numbers[rows[:, 2]]]).T
