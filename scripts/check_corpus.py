@@ -13,10 +13,6 @@ from pathlib import Path
 import symrel as sr
 from symrel.reference.chain import PlainChain
 
-# Rows that may end in TooLarge without failing the check.
-OPTIONAL_KINDS = ("solve",)
-OPTIONAL_FILES = ("cm_1_1_6_sp_x.dft", "ftpp_standard.dft", "ftpp_weibull.dft")
-
 
 class Disagreement(Exception):
     pass
@@ -79,6 +75,9 @@ def check(folder: Path, row: dict[str, str], caught: list[warnings.WarningMessag
     failure = sr.unreliability(tree)(t=at)
     if kind == "repair" and (steady := re.search(r"-s\): ([\d.]+)", row["note"])):
         compare("U", sr.steady_unavailability(tree)(), float(steady[1]))
+    published = re.search(r"DFTCalc.*(?:U\(1\)=|: )(0\.\d+)", row["note"])
+    if kind == "solve" and published:
+        compare("F", failure, float(published[1]), 2e-5)  # five digits are published
     if row["unreliability"]:
         compare("F", failure, float(row["unreliability"]))
     if row["mttf"]:
@@ -92,13 +91,9 @@ def outcome(folder: Path, row: dict[str, str]) -> tuple[str, str, float]:
         warnings.simplefilter("always")
         try:
             check(folder, row, caught)
-            verdict, detail = "agrees" if row["expect"] not in OPTIONAL_KINDS else "solved", ""
+            verdict, detail = "agrees" if row["expect"] != "solve" else "solved", ""
         except (sr.SymrelError, Disagreement) as error:
-            optional = row["expect"] in OPTIONAL_KINDS or row["file"].endswith(OPTIONAL_FILES)
-            verdict, detail = (
-                "unsolved" if optional and isinstance(error, sr.SymrelError) else "FAILED",
-                str(error),
-            )
+            verdict, detail = "FAILED", str(error)
     return verdict, detail, time.perf_counter() - start
 
 

@@ -60,6 +60,13 @@ class Evaluator:
         return None if self.closed is None or self.closed.implicit else graph.walk([stabilised(self.closed)])
 
     def floats(self, points: Points) -> np.ndarray:
+        if (
+            not self.root.symbolic
+            and points.size
+            and "closed" not in vars(self)
+            and (direct := quadrature.directly(self.root, points.times())) is not None
+        ):
+            return direct
         result = np.full(points.size, np.nan)
         regular = np.flatnonzero(~(points.on_edge & self._edges_matter))
         if set(points.arrays) <= {"t"} and len(points.scalars) > _MANY and "closed" not in vars(self):

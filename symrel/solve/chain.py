@@ -6,7 +6,7 @@ p' = inflow - (its rate of leaving)·p. So a clock may have any distribution, an
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from symrel import progress
@@ -31,16 +31,22 @@ class Move(NamedTuple):
 
 
 class Chain:
-    """States in which a dependent is about to fail take no time, and never show in `moves`."""
+    """States in which a dependent is about to fail take no time, and never show in `moves`.
 
-    def __init__(self, machine: Machine, *, lazy: bool = False) -> None:
-        self.machine = machine
+    `representative` gives a state with the same future and the same clocks, which is explored in its stead.
+    """
+
+    def __init__(
+        self, machine: Machine, *, lazy: bool = False, representative: Callable[[State], State] | None = None
+    ) -> None:
+        self.machine, self._representative = machine, representative
         self.moves: dict[State, list[Move]] = {}
         self.settled: dict[State, Outcomes] = {}
         self.contests: list[tuple[State, int, int, Step]] = []  # steps in which two gates wanted one spare
         self._steps = 0
         self._explored: set[State] = set()
-        self.start = self._merged(self._starts())
+        self._waiting: list[State] = []
+        self.start = self.merged(self._starts())
         self.explore([] if lazy else self.start)
 
     def _count(self, steps: int = 1) -> None:
@@ -109,7 +115,7 @@ class Chain:
                 (machine.prune((goal, alive, memory | fires)), p * chance)
                 for (goal, alive, memory), p in outcomes
             ]
-            outcomes = self._merged([*heads, *((state, p * (1 - chance)) for state, p in outcomes)])
+            outcomes = self.merged([*heads, *((state, p * (1 - chance)) for state, p in outcomes)])
         return outcomes
 
     def choices(self, state: State) -> Iterator[tuple[int, Outcomes]]:
@@ -144,26 +150,37 @@ class Chain:
     def _followed(self, outcomes: Outcomes) -> Outcomes:
         if len(outcomes) == 1 and outcomes[0][1] is ONE:
             return self.settled[outcomes[0][0]]
-        return self._merged((end, p * q) for state, p in outcomes for end, q in self.settled[state])
+        return self.merged((end, p * q) for state, p in outcomes for end, q in self.settled[state])
 
     @staticmethod
-    def _merged(outcomes: Iterable[tuple[State, Node]]) -> Outcomes:
+    def merged(outcomes: Iterable[tuple[State, Node]]) -> Outcomes:
         chances: dict[State, list[Node]] = defaultdict(list)
         for state, chance in outcomes:
             chances[state].append(chance)
         return [(state, total) for state, parts in chances.items() if (total := graph.add(parts))]
 
-    def explore(self, outcomes: Outcomes) -> None:
-        stack = [state for state, _ in outcomes]
+    def explore(self, outcomes: Outcomes, stop: Callable[[], bool] = bool) -> bool:
+        """Whether it got to the end. If `stop` came first, the next call goes on from there."""
+        stack = self._waiting
+        stack += [state for state, _ in outcomes]
         while stack:
             state = stack.pop()
             if state not in self._explored:
                 self._explored.add(state)
                 stack += [after for move in self.moves_of(state) for after, _ in move.outcomes]
+                if stop():
+                    return False
+        return True
 
     def moves_of(self, state: State) -> list[Move]:
         if state not in self.moves:
-            self.moves[state] = list(self._moves(state))
+            moves = self._moves(state)
+            if stand_in := self._representative:
+                moves = (
+                    Move(event, rate, [(stand_in(after), p) for after, p in outcomes], together)
+                    for event, rate, outcomes, together in moves
+                )
+            self.moves[state] = list(moves)
         return self.moves[state]
 
     def _moves(self, state: State) -> Iterator[Move]:
@@ -193,16 +210,15 @@ class Chain:
 
     def in_order(self) -> list[State]:
         """The states, each before all that follow it: a move decides a unit, or ends a phase."""
-        return sorted(self.moves, key=lambda state: (-state[1].bit_count(), state[2]))
-
-    def probabilities(self) -> dict[int, Node]:
-        """For each goal, the probability at time t that it is the one that remains."""
-        by_goal: dict[int, list[Node]] = defaultdict(list)
-        for state, probability in self.occupancy(
-            [(state, self.moves[state]) for state in self.in_order()], dict(self.start)
-        ):
-            by_goal[state[0]].append(probability)
-        return {goal: graph.add(parts) for goal, parts in by_goal.items()}
+        fields = self.machine.phases.values()
+        return sorted(
+            self.moves,
+            key=lambda state: (
+                -state[1].bit_count(),
+                sum((state[2] & field) // one for one, field, _ in fields),
+                state[2],
+            ),
+        )
 
     def occupancy(
         self, states: Sequence[tuple[State, Sequence[Move]]], starts: Mapping[State, Node]

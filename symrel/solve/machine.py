@@ -5,13 +5,14 @@ influence the goal), and the memory bits that those units read. So states with t
 mostly the same state, and no state lies off the paths to a change of the goal.
 """
 
+import functools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
 from symrel.algebra import rational
 from symrel.algebra.graph import ONE, ZERO, Node
 from symrel.solve.distribution import Distribution
-from symrel.solve.network import Kind, Unit
+from symrel.solve.network import STATIC, Kind, Unit, below, connected
 from symrel.solve.rules import waiting_rate
 
 State: TypeAlias = tuple[int, int, int]  # the goal, the units that are alive, the memory
@@ -105,8 +106,9 @@ class Machine:
         self.inert &= ~self.events
         self.clock_mask = sum(1 << position for position in self.clocks)
         self.pending = sum(self.queue)
-        self._varying = sum(1 << n for n in range(len(units)) if self.slots[n] or self.dormant[n])
         self._pruned: dict[State, State] = {}
+        self._seen = [self._looks_at(n) for n in range(len(units))]
+        self._needs_when: list[dict[int, int]] = [{} for _ in units]  # by the memory that the unit looks at
 
     def mask(self, units: Sequence[Unit]) -> int:
         return sum({1 << self.index[unit] for unit in units})
@@ -167,6 +169,31 @@ class Machine:
             if event.chance is not ONE:
                 self.spared[position] = self._allot(position)
                 self.coins.append((position, event.chance, False))
+
+    @functools.cached_property
+    def races(self) -> list[int]:
+        """The pending bits whose order may count, in sets that cannot affect each other."""
+        if not self.queue or not any(map(self._tells_order, range(len(self.units)))):
+            return []
+        users: dict[Unit, list[Unit]] = {unit: [] for unit in self.units}
+        for unit in self.units:
+            for need in filter(users.__contains__, unit.needs):
+                users[need].append(unit)
+        affected = below((self.units[event] for event in self.queue.values()), parts=users.__getitem__)
+        part_of = connected((unit, user) for unit in affected for user in (unit, *users[unit]))
+        masks: dict[Unit, int] = {}
+        for bit, event in self.queue.items():
+            first = part_of[self.units[event]][0]
+            masks[first] = masks.get(first, 0) | bit
+        return [mask for mask in masks.values() if mask.bit_count() > 1]
+
+    def _tells_order(self, gate: int) -> bool:
+        if (
+            self.kinds[gate] is Kind.SPARE
+        ):  # a spare that is woken just before it fails may leave something awake
+            nested = any(self.members[child] not in ([], [child]) for child in self.inputs[gate])
+            return nested or bool(self.units[gate].rivals)
+        return self.kinds[gate] not in (*STATIC, Kind.EVENT, Kind.DEPENDENCY)
 
     def blank(self) -> State:
         """The state before anything has happened."""
@@ -279,18 +306,29 @@ class Machine:
         if (known := self._pruned.get(state)) is not None:
             return known
         goal, alive, memory = state
-        needs, reads, varying = self.needs, self.reads, self._varying
+        needs, reads, seen, needs_when = self.needs, self.reads, self._seen, self._needs_when
         front = self.goals.support(goal) & alive
         unseen, kept = alive ^ front, 0
         while front:
             bit = front & -front
             unit = bit.bit_length() - 1
             kept |= reads[unit]
-            new = (needs[unit] | self._needs_now(unit, memory) if bit & varying else needs[unit]) & unseen
+            if not seen[unit]:
+                new = needs[unit]
+            elif not (new := needs_when[unit].get(key := memory & seen[unit], 0)):
+                new = needs_when[unit][key] = bit | needs[unit] | self._needs_now(unit, memory)
+            new &= unseen
             unseen ^= new
             front ^= bit | new
         self._pruned[state] = result = goal, alive ^ unseen, memory & kept
         return result
+
+    def _looks_at(self, unit: int) -> int:
+        """The memory on which the unit's needs depend."""
+        wanted = {child for _, child in self.slots[unit]} | (
+            {self.heads[unit]} if self.dormant[unit] else set()
+        )
+        return self.dormant[unit] + sum(bit for child in wanted for bit, _ in self.claims[child])
 
     def _needs_now(self, unit: int, memory: int) -> int:
         wanted = [child for bit, child in self.slots[unit] if memory & bit]

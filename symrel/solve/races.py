@@ -9,7 +9,6 @@ from symrel.algebra.graph import PRIME
 from symrel.errors import TooLarge, listing
 from symrel.solve.chain import Chain, Outcomes
 from symrel.solve.machine import State, bits
-from symrel.solve.network import STATIC, Kind
 
 
 def order_warning(chain: Chain) -> str | None:
@@ -46,9 +45,11 @@ class _Races:
         return None
 
     def between_dependents(self) -> str | None:
-        if not self._order_can_show():
-            return None
-        seen = {state for state in self.chain.settled if (state[2] & self.machine.pending).bit_count() > 1}
+        seen = {
+            state
+            for state in self.chain.settled
+            if any((state[2] & race).bit_count() > 1 for race in self.machine.races)
+        }
         stack = sorted(
             seen, key=lambda state: (-state[1].bit_count(), state)
         )  # short futures are tried first
@@ -65,18 +66,6 @@ class _Races:
             seen |= new
             stack += sorted(new)
         return None
-
-    def _order_can_show(self) -> bool:
-        machine = self.machine
-        return any(
-            kind not in (*STATIC, Kind.EVENT, Kind.DEPENDENCY)
-            and (kind is not Kind.SPARE or unit.rivals or self._nested(n))
-            for n, (kind, unit) in enumerate(zip(machine.kinds, machine.units, strict=True))
-        )
-
-    def _nested(self, gate: int) -> bool:
-        """Whether a spare that is woken just before it fails leaves anything awake."""
-        return any(self.machine.members[child] not in ([], [child]) for child in self.machine.inputs[gate])
 
     def _differ(self, left: Outcomes, right: Outcomes) -> bool:
         left, right = self.chain.settle(left), self.chain.settle(right)

@@ -6,19 +6,19 @@ outputs are neighbours in the diagram, so one state space tells where the diagra
 """
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, ZERO, Node
-from symrel.decision import FALSE, TRUE, Diagram
-from symrel.solve import races, rules
-from symrel.solve.chain import Chain
+from symrel.decision import FALSE, TRUE
+from symrel.solve import conditioning, lumping, races, rules
 from symrel.solve.crown import Crown, build
 from symrel.solve.distribution import Distribution, distribution
-from symrel.solve.machine import Machine, bits
+from symrel.solve.goals import DiagramGoals
+from symrel.solve.machine import Machine
 from symrel.solve.modules import Module
-from symrel.solve.network import STATIC, Kind, Unit, below, connected
+from symrel.solve.network import NEGATING, STATIC, Kind, Unit, below, connected
 
 
 class Shared(NamedTuple):
@@ -42,6 +42,11 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
             or (unit.kind is Kind.DEPENDENCY and unit.chance is not ONE)
         ):
             blocks[cores[unit][0] if unit in cores else unit].append(unit)
+    plans = {}
+    for key, block in blocks.items() if not any(gate.kind in NEGATING for gate in gates) else ():
+        if key in cores and len(block) > 1 and (plan := conditioning.plan(block, solved)):
+            block[:] = [unit for outputs in plan.outputs for unit in outputs]
+            plans[block[0]] = plan
     levels = {unit: level for level, unit in enumerate(unit for block in blocks.values() for unit in block)}
     diagram, root = build(Crown(module.top, gates, levels))
     size = len(diagram.levels) - 2 if gates else 0
@@ -52,11 +57,16 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
     states, warnings = 0, list[str]()
     for block in blocks.values():
         entries = [node for unit in block for node in entered.pop(levels[unit], ())]
-        if entries and block[0] in cores:
+        plan = plans.get(block[0]) if entries else None
+        if plan and (found := conditioning.solve(plan, diagram, entries, levels)):
+            exits |= found.exits
+            states += found.states
+            warnings += found.warnings
+        elif entries and block[0] in cores:
             units = cores[block[0]]
-            goals = _Goals(diagram, entries, {units.index(unit): levels[unit] for unit in block})
-            chain = Chain(Machine(units, leaves, goals))
-            exits |= goals.exits(chain.probabilities())
+            goals = DiagramGoals(diagram, entries, {units.index(unit): levels[unit] for unit in block})
+            chain = lumping.explored(Machine(units, leaves, goals), goals)
+            exits |= goals.exits(lumping.probabilities(chain))
             states += len(chain.moves)
             warnings += filter(None, [races.order_warning(chain)])
         elif entries:
@@ -99,76 +109,3 @@ def _cores(module: Module) -> dict[Unit, list[Unit]]:
                 entered.add(other)
                 stack.append(other)
     return connected(links)
-
-
-class _Goals:
-    """A goal is what remains of the diagram below each node at which it enters a core's outputs."""
-
-    def __init__(self, diagram: Diagram, entries: Sequence[int], levels: Mapping[int, int]) -> None:
-        self._diagram, self._levels = diagram, levels
-        self._bits = {level: 1 << position for position, level in levels.items()}
-        self._goals: list[tuple[int, ...]] = []
-        self._numbers: dict[tuple[int, ...], int] = {}
-        self._supports: list[int] = []
-        self._below: dict[int, int] = {}
-        self._after: dict[tuple[int, int, int], int] = {}
-        self._number(tuple(entries))
-
-    def _number(self, nodes: tuple[int, ...]) -> int:
-        if nodes not in self._numbers:
-            self._numbers[nodes] = len(self._goals)
-            self._goals.append(nodes)
-            self._supports.append(self._outputs_below(nodes))
-        return self._numbers[nodes]
-
-    def _outputs_below(self, nodes: Sequence[int]) -> int:
-        diagram, known, stack = self._diagram, self._below, list(nodes)
-        while stack:
-            node = stack[-1]
-            bit = self._bits.get(diagram.levels[node], 0)
-            parts = [diagram.highs[node], diagram.lows[node]] if bit else []
-            if missing := [part for part in parts if part not in known]:
-                stack += missing
-            else:
-                known[stack.pop()] = bit and bit | known[parts[0]] | known[parts[1]]
-        mask = 0
-        for node in nodes:
-            mask |= known[node]
-        return mask
-
-    def support(self, goal: int) -> int:
-        return self._supports[goal]
-
-    def after(self, goal: int, failed: int, safe: int) -> int:
-        failed, safe = failed & self._supports[goal], safe & self._supports[goal]
-        if not failed and not safe:
-            return goal
-        if (goal, failed, safe) not in self._after:
-            nodes = self._goals[goal]
-            for position in bits(failed | safe):
-                level, value = self._levels[position], bool(failed >> position & 1)
-                nodes = tuple(self._diagram.restrict(node, level, value) for node in nodes)
-            self._after[goal, failed, safe] = self._number(nodes)
-        return self._after[goal, failed, safe]
-
-    def verdict(self, goal: int) -> tuple[int, ...]:
-        """Where each entry leads if nothing more fails."""
-        targets = []
-        for node in self._goals[goal]:
-            while self._diagram.levels[node] in self._bits:
-                node = self._diagram.lows[node]
-            targets.append(node)
-        return tuple(targets)
-
-    def exits(self, probabilities: Mapping[int, Node]) -> dict[int, dict[int, tuple[Node, Node]]]:
-        parts: dict[int, dict[int, list[Node]]] = {entry: defaultdict(list) for entry in self._goals[0]}
-        for goal, probability in probabilities.items():
-            for entry, target in zip(self._goals[0], self.verdict(goal), strict=True):
-                parts[entry][target].append(probability)
-        return {
-            entry: {
-                target: (total := ONE if len(found) == 1 else graph.add(terms), total)
-                for target, terms in found.items()
-            }
-            for entry, found in parts.items()
-        }

@@ -15,6 +15,7 @@ from symrel.formula import floats
 from symrel.formula.floats import Bounded
 from symrel.formula.numeric import landmarks, transient
 from symrel.formula.numeric.base import TINY, Curve, OutOfReach
+from symrel.formula.numeric.cascade import Cascade, cascade
 from symrel.formula.numeric.convolution import convolve
 from symrel.formula.numeric.mesh import Mesh
 from symrel.formula.numeric.renewal import Solution
@@ -29,13 +30,17 @@ _FEW = 64  # up to so many times, a convolution needs no table
 def evaluate(root: Node, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Values and errors of a graph with no symbols but t. NaN marks where the tolerance was not reached."""
     result = np.full((2, len(times)), np.nan)
-    pending, previous = np.arange(len(times)), None
+    pending, previous, least = np.arange(len(times)), None, np.full(len(times), np.nan)
     levels = 4 if graph.holds(root, Op.CONVOLUTION, Op.STATE) else 9
     for level in range(levels):
         try:
             with np.errstate(all="ignore"):
-                value, error = _Integrator(level).values(root, times[pending])
-                error = error + (np.inf if previous is None else abs(value - previous))
+                value, rounding = _Integrator(level).values(root, times[pending])
+                change = np.inf if previous is None else abs(value - previous)
+                error = rounding + change
+                cancels = (
+                    (rounding > 100 * _LAST_RESORT * abs(value)) & (rounding > least) & (change < rounding)
+                )
         except OutOfReach:
             break
         error[np.isinf(value) & (times[pending] == 0) & root.timed] = 0
@@ -43,10 +48,38 @@ def evaluate(root: Node, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         usable &= np.isfinite(error)
         result[:, pending[usable]] = value[usable], error[usable]
         done = usable & ((error <= TOLERANCE * abs(value)) | (level > 1))
-        pending, previous = pending[~done], value[~done]
+        done |= cancels & (level > 1)  # a finer level only rounds more
+        pending, previous, least = pending[~done], value[~done], rounding[~done]
         if not len(pending):
             break
     return result[0], result[1]
+
+
+def directly(root: Node, times: np.ndarray) -> np.ndarray | None:
+    """Values to 1e-12 of a large chain with no cycle and no symbols, or of its mean, if that needs no mesh."""
+    mean = root.op is Op.MOMENT and root.data == 1
+    if root.symbolic or not root.implicit or root.size < 10_000 or not (mean or root.timed):
+        return None
+    system = cascade(root.args[0] if mean else root)
+    if (
+        system is None
+        or not system.dominates
+        or not all(node.op is Op.LAG for node in system.order if node.op in graph.IMPLICIT)
+    ):
+        return None
+    if mean:
+        found = [system.transform(root.args[0], 0)] * 2
+    else:
+        usual = ((times > 0) & np.isfinite(times)).all()
+        found = [_Integrator(level).by_cascade(system, times) if usual else None for level in range(2)]
+    if found[0] is None or found[1] is None:
+        return None
+    value, error = found[1]
+    return (
+        np.broadcast_to(value, times.shape).copy()
+        if np.all(error + abs(value - found[0][0]) < 1e-12 * abs(value))
+        else None
+    )
 
 
 def _free_args(node: Node) -> Sequence[Node]:
@@ -107,12 +140,18 @@ class _Integrator:
             result[0], result[1] = self._constant(root)
         elif later.any() and not any(node.op is Op.LAG for node in order):
             result[0, later], result[1, later] = self._run(order, times[later], None)
+        elif later.any() and (system := cascade(root)) and (found := self.by_cascade(system, times[later])):
+            result[0, later], result[1, later] = found
         elif later.any():
             for chunk in np.array_split(np.flatnonzero(later), 1 + later.sum() // 2000):
                 mesh = self._mesh(root, times[chunk])
                 panels = np.searchsorted(mesh.ends, times[chunk])
                 result[:, chunk] = [part[panels, -1] for part in self._run(order, mesh.times, mesh)]
         return result[0], result[1]
+
+    def by_cascade(self, system: Cascade, times: np.ndarray) -> Bounded | None:
+        lags = system.values(times, self.level)
+        return self._run(system.order, times, None, lags) if lags else None
 
     def _mesh(self, root: Node, stops: np.ndarray) -> Mesh:
         work = sum(len(node.args) for node in self._order(root))
@@ -130,6 +169,12 @@ class _Integrator:
             return value, abs(value) * 1e-14
         if constant.op is Op.LIMIT:
             return self._constant(limits.limit(f, lambda: FullExpansion(Budget(THOROUGH), Rates())))
+        if (constant.op is Op.TRANSFORM or (constant.op is Op.MOMENT and constant.data == 1)) and (
+            system := cascade(f)
+        ):
+            s = self.number(constant.args[1]) if constant.op is Op.TRANSFORM else 0.0
+            if area := system.transform(f, s):
+                return area
         if constant.op is Op.MOMENT:
             return self._area(graph.moment_integrand(constant))
         if constant.op is Op.TRANSFORM:
@@ -143,7 +188,13 @@ class _Integrator:
     def _long_run(self) -> Callable[[Node], np.ndarray]:
         return functools.cache(lambda system: transient.probabilities(self, system, np.array([np.inf]))[0])
 
-    def _run(self, order: Sequence[Node], times: np.ndarray, mesh: Mesh | None) -> Bounded:
+    def _run(
+        self,
+        order: Sequence[Node],
+        times: np.ndarray,
+        mesh: Mesh | None,
+        lags: Mapping[Node, Bounded] | None = None,
+    ) -> Bounded:
         flat = times.ravel()
         chains = functools.cache(lambda system: transient.probabilities(self, system, flat))
 
@@ -151,6 +202,8 @@ class _Integrator:
             if not node.timed:
                 return self._constant(node)
             f = node.args[0]
+            if lags and node in lags:
+                return lags[node]
             if node.op is Op.LAG and mesh is not None:
                 return mesh.lag(done[f], float(done[node.args[1]][0]))
             if node.op is Op.AT:

@@ -1,0 +1,77 @@
+"""Shrinks the chain of a core: by symmetry while it is explored, and then by merging states with one future."""
+
+from collections import defaultdict
+from typing import Any
+
+from symrel.algebra import graph
+from symrel.algebra.graph import ONE, PRIME, Node
+from symrel.solve.chain import Chain, Move
+from symrel.solve.goals import DiagramGoals
+from symrel.solve.machine import Machine, State
+from symrel.solve.reductions import thresholds
+from symrel.solve.symmetry import Symmetry
+
+
+def explored(machine: Machine, goals: DiagramGoals) -> Chain:
+    plain = Chain(machine, lazy=True)
+    if plain.explore(plain.start, lambda: len(plain.moves) >= thresholds.get().symmetry):
+        return plain
+    for ranked in (False, True):
+        symmetry = Symmetry(machine, goals, ranked=ranked)
+        if not symmetry.families:
+            break
+        if chain := _up_to(symmetry, machine, ranked):
+            return chain
+    plain.explore(plain.start)
+    return plain
+
+
+def _up_to(symmetry: Symmetry, machine: Machine, ranked: bool) -> Chain | None:
+    """None if the order of the gates turns out to count, and the symmetry does not keep it."""
+    chain = Chain(machine, lazy=True, representative=symmetry.representative)
+    at_start = len(chain.contests)
+    return (
+        chain if chain.explore(chain.start, lambda: not ranked and len(chain.contests) > at_start) else None
+    )
+
+
+def probabilities(chain: Chain) -> dict[int, Node]:
+    """For each goal, the probability at time t that it remains, or another with the same verdict that it stands for."""
+    states, starts = [(state, chain.moves[state]) for state in chain.in_order()], chain.start
+    if len(states) >= thresholds.get().lumping:
+        states, same = _lumped(chain, states)
+        starts = chain.merged((same[state], chance) for state, chance in starts)
+    by_goal: dict[int, list[Node]] = defaultdict(list)
+    for state, probability in chain.occupancy(states, dict(starts)):
+        by_goal[state[0]].append(probability)
+    return {goal: graph.add(parts) for goal, parts in by_goal.items()}
+
+
+def _lumped(
+    chain: Chain, states: list[tuple[State, list[Move]]]
+) -> tuple[list[tuple[State, list[Move]]], dict[State, State]]:
+    """Exact lumping, which in a chain with no cycle takes one pass from the end.
+
+    States are one if they have the same verdict and clocks, and the same total rate into each class.
+    """
+    clocks, goals = chain.machine.clock_mask, chain.machine.goals
+    verdicts = {goal: goals.verdict(goal) for goal in {state[0] for state, _ in states}}
+    classes: dict[Any, State] = {}
+    same: dict[State, State] = {}
+    kept = []
+    for state, moves in reversed(states):
+        flows: dict[Any, int] = defaultdict(int)
+        for event, rate, outcomes, together in moves:
+            for after, chance in outcomes:
+                if rate is None:
+                    flows[same[after], event, together] += chance.mark
+                else:
+                    flows[same[after]] += rate.mark if chance is ONE else rate.mark * chance.mark
+        future = frozenset([(target, total % PRIME) for target, total in flows.items()])
+        same[state] = classes.setdefault((verdicts[state[0]], state[1] & clocks, future), state)
+        if same[state] is state:
+            own = [
+                Move(e, rate, [(same[s], p) for s, p in outcomes], more) for e, rate, outcomes, more in moves
+            ]
+            kept.append((state, own))
+    return kept[::-1], same

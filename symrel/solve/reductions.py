@@ -1,0 +1,14 @@
+"""From what size on each reduction of a state space is tried. Tests move these to compare on with off."""
+
+from contextvars import ContextVar
+from typing import NamedTuple
+
+
+class Thresholds(NamedTuple):
+    symmetry: float = 100  # states
+    lumping: float = 64  # states
+    conditioning: float = 12  # events
+
+
+_USUAL = Thresholds()
+thresholds: ContextVar[Thresholds] = ContextVar("thresholds", default=_USUAL)
