@@ -17,7 +17,7 @@ from symrel.algebra.substitution import at, delayed
 from symrel.errors import TooLarge, listing
 from symrel.solve.machine import Machine, State, Step, bits
 
-MAX_STEPS = 400_000
+MAX_STEPS = 500_000
 MAX_STATES = 50_000
 
 Outcomes: TypeAlias = list[tuple[State, Node]]  # each with its probability
