@@ -111,7 +111,7 @@ def test_a_large_diagram_is_a_whole_formula(limit, monkeypatch):
     assert pickle.loads(pickle.dumps(working)).subs({name: "2*y"})(y=0.5, t=times) == near(expected)
     assert working.diff(name)({name: 1}, t=1) == near(slope)
     assert sr.sensitivities(working, {name: 1}, t=1)[name].derivative == near(slope)
-    assert ("diagram_" in str(working)) == (limit == 10)
+    assert ("diagram" in str(working)) == (limit == 10)
 
 
 def test_tiny_values_keep_their_digits():
@@ -199,6 +199,12 @@ def test_files_pictures_and_the_command(tmp_path, command):
         report = sr.report(NEGATED, 1)
     assert "top holds" in report
     assert "MTTF" not in report
-    output = command("solve", str(tmp_path / "tree.toml"), "--time", "1").output
+    output = command("solve", str(tmp_path / "tree.toml"), "--time", "1").out
     assert "F(1) = " in output
     assert "MTTF" not in output
+
+
+def test_a_diagram_that_outgrows_every_attempt(monkeypatch):
+    monkeypatch.setattr(stages, "_ATTEMPTS", ((0, 100), (1, 100)))
+    with pytest.raises(sr.TooLarge, match="decision diagram of the tree needs more"):
+        sr.unreliability(ring(33, probability=0.5))

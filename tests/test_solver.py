@@ -177,4 +177,4 @@ def test_too_many_states(monkeypatch):
 def test_too_large_a_diagram(monkeypatch):
     monkeypatch.setattr(decision, "MAX_NODES", 5)
     with pytest.raises(sr.TooLarge, match=r"more than 5 nodes\. Try"):
-        sr.unreliability(sr.parse("A.B + B.C + C.D + D.E + E.A"))
+        sr.mttf(sr.parse("A.B + B.C + C.D + D.E + E.A"))

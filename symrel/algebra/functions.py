@@ -61,14 +61,14 @@ def _gamma_cdf_partial(args: Sequence[Node], index: int) -> Node:
     return graph.opaque(Op.AT, (graph.integral(_gamma_density_partial((args[0], TIME), 0)), args[1]))
 
 
-def _since_test_partial(args: Sequence[Node], index: int) -> Node:
+def _age_partial(args: Sequence[Node], index: int) -> Node:
     time, first, interval = args
-    by_interval = (call("since_test", *args) + first - time) / interval
+    by_interval = (call("age", *args) + first - time) / interval
     return switch(time - first, -ONE if index == 1 else by_interval) if index else ONE
 
 
 _BUILT_IN = {
-    "since_test": Function(periodic.expression, periodic.floats, periodic.ball, _since_test_partial),
+    "age": Function(periodic.expression, periodic.floats, periodic.ball, _age_partial),
     "exp": Function(sympy.exp, np.exp, lambda x: x.exp(), lambda args, _: call("exp", *args)),
     "expm1": Function(
         lambda x: sympy.exp(x) - 1, np.expm1, lambda x: x.expm1(), lambda args, _: call("exp", *args)

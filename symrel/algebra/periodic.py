@@ -1,4 +1,4 @@
-"""The time since the last of the tests at first, first + interval, ... At a test it has not yet fallen to 0."""
+"""The function age: the time since the last test at first, first + interval, ... It falls just after a test."""
 
 from typing import Any
 

@@ -8,7 +8,8 @@ from symrel.errors import NoClosedForm, TooLarge
 from symrel.formula import notebook
 from symrel.models import notation
 from symrel.models.base import Model
-from symrel.models.tree import as_tree
+from symrel.models.snapshots import refuse_snapshot
+from symrel.models.tree import as_tree, is_repaired
 from symrel.solve import rules
 from symrel.solve.distribution import Distribution
 from symrel.solve.modules import Module, split
@@ -82,7 +83,9 @@ def explain(model: Model) -> Explanation:
       Motors     AND rule          2  closed form
       Pumps      state space       3  7 states
     """
-    network = Network(as_tree(model))
+    if is_repaired(tree := as_tree(model)):
+        refuse_snapshot(tree, "explain, which is about the first failure,")
+    network = Network(tree)
     solved: dict[Unit, Distribution] = {}
     reports: dict[Unit, tuple[ModuleReport, Module]] = {}
     for module in planned(split(network.top)):

@@ -8,13 +8,14 @@ import numpy as np
 import sympy
 from flint import fmpq
 
+from symrel import parameters
 from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ZERO, Node
 from symrel.analysis.context import formula_of
 from symrel.formula import arguments, floats, points
 from symrel.formula.evaluation import Evaluator
-from symrel.formula.formula import Formula
+from symrel.formula.formula import Context, Formula, time_condition
 from symrel.formula.labels import Label
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Exponential
@@ -40,9 +41,16 @@ def static_formula(tree: FaultTree, label: Label, failed: bool) -> Formula | Non
     return StaticFormula(tree, label, failed)
 
 
+def _context(tree: FaultTree, label: Label) -> Context:
+    values = (value for event in tree.events for value in (event.probability, event.rate, event.dormancy))
+    if all(value is None or value.is_Rational for value in values):
+        return Context(label, frozenset("t"), {}, (time_condition(),))
+    return formula_of(tree, label, ZERO)._context
+
+
 class StaticFormula(Formula):
     def __init__(self, tree: FaultTree, label: Label, failed: bool) -> None:
-        self._tree, self._failed, self._context = tree, failed, formula_of(tree, label, ZERO)._context
+        self._tree, self._failed, self._context = tree, failed, _context(tree, label)
         self._events, self._stages = stages_of(tree)
         timed = any(event.lifetime for event in self._events.values())
         self._used = self._context.names - (set() if timed else {"t"})
@@ -85,7 +93,7 @@ class StaticFormula(Formula):
             error = error + own
         value = self._through_stages(chances)
         sure = (value >= _SAFE) & (error <= _TOLERANCE)
-        if np.any(value == 0):  # which is exact if no path is possible, rather than too unlikely for floats
+        if not np.all(value):  # which is exact if no path is possible, rather than too unlikely for floats
             possible = {leaf: [1.0 * (chance != 0) for chance in pair] for leaf, pair in chances.items()}
             sure = sure | (self._through_stages(possible) == 0) & (error < 1)
         return np.where(sure, np.minimum(value, 1), np.nan)
@@ -104,12 +112,12 @@ class _Inputs:
 
     def __init__(self, scalars: Mapping[str, fmpq], bounded: Mapping[str, floats.Bounded]) -> None:
         self._scalars, self._bounded = scalars, bounded
-        self._known: dict[tuple[sympy.Expr | None, sympy.Expr | None], tuple[Any, Any, Any]] = {}
+        self._known: dict[tuple[int, int], tuple[Any, Any, Any]] = {}
 
     def chances(self, event: Event) -> tuple[Any, Any, Any]:
         """That the event has occurred, that it has not, and their error."""
-        if (key := (event.probability, event.rate)) not in self._known:
-            self._known[key] = self._chances(*key)
+        if (key := (id(event.probability), id(event.rate))) not in self._known:  # SymPy compares slowly
+            self._known[key] = self._chances(event.probability, event.rate)
         return self._known[key]
 
     def _chances(self, probability: sympy.Expr | None, rate: sympy.Expr | None) -> tuple[Any, Any, Any]:
@@ -127,7 +135,7 @@ class _Inputs:
 
     @functools.cached_property
     def _time(self) -> tuple[Any, Any]:
-        return self._value(sympy.Symbol("t"), False)
+        return self._value(parameters.t, False)
 
     def _value(self, value: sympy.Expr, complement: bool) -> tuple[Any, Any]:
         if value.is_Rational or (value.is_Symbol and value.name in self._scalars):

@@ -172,7 +172,9 @@ def _texts(formulas: Mapping[str, Formula], symbolic: bool, full: bool) -> list[
             texts.append(_EQUAL_RATES)
         return texts
     if "unreliability" not in formulas:
-        return ["--time gives U(t), and --full prints its formula."] * ("unavailability" in formulas)
+        return ["U(t) is the probability that the top holds at t. --full prints it."] * (
+            "unavailability" in formulas
+        )
     short = formulas["unreliability"]._short_text(_NUMERIC_LINES)
     return [short or "F(t) is a long formula. --full prints it, and --symbolic gives each rate a symbol."]
 

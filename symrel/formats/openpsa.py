@@ -89,7 +89,8 @@ class _Reader:
                 tops[1].tag, f"several gates could be the top: {names}. Choose one with load(..., top=NAME)."
             )
         for gate in document.gates:  # a gate that no top reaches is in a cycle, or below one
-            self._build(gate)
+            if gate not in self._built:
+                self._build(gate)
         return tops[0]
 
     def _build(self, root: Definition) -> Element:
@@ -102,8 +103,10 @@ class _Reader:
                     names = [part.name for part in (*list(path)[list(path).index(need) :], need)]
                     raise self._document.error(last.tag, f"the gates form a cycle: {cycle_text(names)}.")
                 if need not in built:
-                    path[need] = iter(needs.get(need, ()))
-                    break
+                    if need in needs:
+                        path[need] = iter(needs[need])
+                        break
+                    built[need] = self._element(need)
             else:
                 del path[last]
                 built[last] = self._element(last)

@@ -12,6 +12,7 @@ from symrel.errors import ParseError, SymrelError, TooLarge, quoted, warn
 
 MAX_BYTES = 10_000_000
 
+_PLAIN = b"\t\n" + bytes(range(32, 127))
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -43,6 +44,8 @@ def read_text(path: str | os.PathLike[str], encoding: str | None = None) -> str:
         raise ParseError(
             f"{path}, line {line}: this is not {encoding} text. Save the file as UTF-8."
         ) from None
+    if text.isascii() and not text.encode().translate(None, _PLAIN):
+        return text
     text = re.sub(r"\r*\n|[\r\x85\u2028\u2029]", "\n", text).replace("\ufeff", "").rstrip("\x1a")
     if control := re.search(r"[\x00-\x08\x0e-\x1f]", text):
         line = text.count("\n", 0, control.start()) + 1

@@ -128,7 +128,7 @@ class Steps:
 
     def _call(self, name: str, args: Sequence[Term]) -> Term:
         if name not in _CALLS:
-            what = "a periodic test" if name == "since_test" else "a decision diagram too large to write out"
+            what = "a periodic test" if name == "age" else "a decision diagram too large to write out"
             raise NoClosedForm(f"This formula holds {what}, which cannot be exported as code.")
         if (pattern := _CALLS[name][self._in_c]) is None:
             raise NoClosedForm(

@@ -53,7 +53,7 @@ def service(tree: FaultTree) -> tuple[Service, tuple[str, ...]]:
 def _tested(test: PeriodicTest, chance: Node) -> Service:
     """The chance of being down never settles, so the measures of the long run refuse such a tree."""
     rate, first, interval = map(from_sympy, (test.rate, test.first, test.interval))
-    working = call("exp", -rate * call("since_test", TIME, first, interval))
+    working = call("exp", -rate * call("age", TIME, first, interval))
     return Service(Distribution(chance * (1 - working), 1 - chance + chance * working), ZERO, ONE, ZERO)
 
 

@@ -193,9 +193,9 @@ class Workshop:
             return None
         self._small = manager if capacity <= _SMALL else None
         ends = (manager.false(), manager.true()) if self._kind == "bdd" else (manager.empty(), manager.base())
-        if capacity > _SMALL or root.node_count() > _FEW:
+        if root not in ends and root.node_count() > _FEW:
             try:
-                return _copied(root, ends) if root in ends else _exported(root)
+                return _exported(root)
             except OSError:  # there is nowhere to write
                 pass
         return _copied(root, ends)

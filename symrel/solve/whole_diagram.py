@@ -64,6 +64,6 @@ class WholeDiagram(str):
 
 def as_one_node(table: Table, end: int, holds: Sequence[Node], fails: Sequence[Node]) -> Node:
     digest = hashlib.blake2b(np.asarray(table.rows).tobytes() + bytes([end]), digest_size=8).hexdigest()
-    name = WholeDiagram(f"diagram_{digest}")
+    name = WholeDiagram(f"diagram{digest.upper()}")
     name.table, name.end = table, end
     return graph.opaque(graph.Op.CALL, (*holds, *fails), name)
