@@ -7,6 +7,7 @@ import pytest
 from support import both_ways, close, galileo
 
 import symrel as sr
+from symrel.reference.chain import PlainChain
 
 
 def unit(name, rate="l", repair="m", **options):
@@ -133,3 +134,8 @@ def test_work_carries_over_between_shifts():
     )
     with pytest.raises(sr.ModelError, match="Give shifts"):
         sr.butterfly(0.01, sr.Weibull(2, 10), shift=8)
+
+
+def test_the_mean_of_a_chain_too_large_for_exact_elimination():
+    tree = sr.And(*(sr.Event(f"E{n}", rate=1 + n / 7, repair=3) for n in range(8)))
+    assert sr.mttf(tree)() == close(PlainChain(tree).mttf(), rel=1e-11)

@@ -169,11 +169,9 @@ class _Integrator:
             return value, abs(value) * 1e-14
         if constant.op is Op.LIMIT:
             return self._constant(limits.limit(f, lambda: FullExpansion(Budget(THOROUGH), Rates())))
-        if (constant.op is Op.TRANSFORM or (constant.op is Op.MOMENT and constant.data == 1)) and (
-            system := cascade(f)
-        ):
-            s = self.number(constant.args[1]) if constant.op is Op.TRANSFORM else 0.0
-            if area := system.transform(f, s):
+        if constant.op is Op.TRANSFORM or (constant.op is Op.MOMENT and constant.data == 1):
+            s, system = self.number(constant.args[1]) if constant.op is Op.TRANSFORM else 0.0, cascade(f)
+            if area := system.transform(f, s) if system else transient.transform(self, f, s):
                 return area
         if constant.op is Op.MOMENT:
             return self._area(graph.moment_integrand(constant))

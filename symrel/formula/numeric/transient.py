@@ -10,12 +10,45 @@ from typing import Any
 import numpy as np
 
 from symrel import progress
+from symrel.algebra import graph
 from symrel.algebra.graph import Node
-from symrel.algebra.systems import read_chain
+from symrel.algebra.systems import is_chain_state, read_chain
+from symrel.formula.floats import ROUNDING, Bounded, to_float
 from symrel.formula.numeric.base import Engine, OutOfReach
 
 MAX_DENSE = 2100
 _MAX_WORK = 4e9  # transitions times steps times points, without squaring
+
+
+def transform(engine: Engine, function: Node, s: float) -> Bounded | None:
+    """The Laplace transform of a positive sum of one chain's states, by elimination without subtraction."""
+    constant, terms = graph.summands(function)
+    if constant or s < 0 or not all(is_chain_state(term) and weight > 0 for term, weight in terms):
+        return None
+    system, *others = {term.args[0] for term, _ in terms}
+    chain = read_chain(system)
+    if others or len(chain.layers) > 1 or chain.size > MAX_DENSE:
+        return None
+    rates, wanted = np.zeros((chain.size, chain.size)), np.zeros(chain.size)
+    for (i, j), rate in zip(chain.edges, chain.layers[0][chain.size :], strict=True):
+        rates[i, j] += engine.number(rate)
+    wanted[[term.data for term, _ in terms]] = [to_float(weight) for _, weight in terms]
+    kept = wanted > 0
+    while (more := ~kept & rates[:, kept].any(axis=1)).any():
+        kept |= more
+    leaks, rates, wanted = s + rates[kept][:, ~kept].sum(axis=1), rates[kept][:, kept], wanted[kept]
+    inflow, total = np.array([engine.number(p) for p in chain.start])[kept], 0.0
+    for k in reversed(range(len(inflow))):
+        pivot, sources = leaks[k] + rates[k, :k].sum(), np.flatnonzero(rates[:k, k])
+        if not pivot:
+            return None
+        shares = rates[sources, k] / pivot
+        rates[sources, :k] += np.outer(shares, rates[k, :k])
+        leaks[sources] += shares * leaks[k]
+        wanted[sources] += shares * wanted[k]
+        inflow[:k] += inflow[k] / pivot * rates[k, :k]
+        total += inflow[k] / pivot * wanted[k]
+    return (total, total * 8 * ROUNDING * len(inflow)) if 1e-200 < total < math.inf else None
 
 
 def probabilities(engine: Engine, system: Node, times: np.ndarray) -> np.ndarray:
