@@ -51,10 +51,12 @@ class _Reader:
         return tree
 
     def _resolve(self, tags: Sequence[Tag], gate: Definition) -> None:
-        document, needs = self._document, self._needs[gate]
+        document, known, needs = self._document, self._document.events, self._needs[gate]
         for tag in tags:
             if tag.kind in _REFERENCES:
-                found = document.find(tag, gate.scope, document.events)
+                found = known.get(gate.scope + tag.attributes.get("name", "")) or document.find(
+                    tag, gate.scope, known
+                )
                 if found.kind != tag.kind and (kind := tag.attributes.get("type", tag.kind)) not in (
                     "event",
                     found.kind,

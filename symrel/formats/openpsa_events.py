@@ -46,7 +46,12 @@ class EventReader:
         if not tag.children:
             self.without_value.append(definition)
             return Event(name, probability=parameters.symbol(f"p_{name}"))
-        return self._checked_law(self._document.only_child(tag, "expression"), definition).event(name)
+        inner = self._document.only_child(tag, "expression")
+        if inner.kind == "float" and not self._symbolic:
+            chance = self.values.of(inner, "")
+            if 0 <= chance.p <= chance.q:
+                return Event(name, probability=chance)
+        return self._checked_law(inner, definition).event(name)
 
     def _checked_law(self, tag: Tag, owner: Definition) -> Law:
         try:
@@ -62,8 +67,6 @@ class EventReader:
 
     def _law(self, tag: Tag, owner: Definition, symbolic: bool) -> Law:
         scope, values, seen = owner.scope, self.values, set()
-        if tag.kind == "float":
-            return Law(values.of(tag, scope))
         while tag.kind == "parameter":
             found = self._document.find(tag, scope, self._document.parameters)
             inner = self._document.only_child(found.tag, "expression")

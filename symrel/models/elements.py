@@ -120,6 +120,13 @@ class Event(Element):
             repair=mending.rate if isinstance(mending, Exponential) else mending,
         )
 
+    def _freeze(self, **fields: Any) -> None:
+        """As for any model, but quicker for a constant probability, which most events of large trees have."""
+        name, lifetime, chance, dormancy, repair = fields.values()
+        if not (lifetime is dormancy is repair is None and chance is not None and chance.is_Rational):
+            return super()._freeze(**fields)
+        return _seal(self, fields, f"{chance.p:x}/{chance.q:x} {name}".encode(errors="surrogatepass"))
+
     @property
     def _is_repaired(self) -> bool:
         return self.repair not in (None, 0) or getattr(self.lifetime, "_is_repaired", False)
@@ -164,10 +171,7 @@ class Gate(Element):
     def _freeze(self, **fields: Any) -> None:
         """As for any model, but quicker, since a large tree is mostly inputs."""
         options = repr((type(self).__name__, fields | {"inputs": None})).encode(errors="surrogatepass")
-        content = b"".join([options, *[child._digest for child in fields["inputs"]]])
-        vars(self).update(
-            fields, _fields=tuple(fields), _digest=hashlib.blake2b(content, digest_size=16).digest()
-        )
+        _seal(self, fields, b"".join([options, *[child._digest for child in fields["inputs"]]]))
 
     def _repr_svg_(self) -> str | None:
         parts: list[Element] = post_order([self], lambda part: part.inputs)
@@ -286,6 +290,12 @@ class Spare(Gate):
     def __init__(self, primary: Element, *spares: Element, name: str | None = None) -> None:
         self._build((primary, *spares), name)
         check_distinct(self.inputs, "A Spare")
+
+
+def _seal(element: Element, fields: dict[str, Any], content: bytes) -> None:
+    vars(element).update(
+        fields, _fields=tuple(fields), _digest=hashlib.blake2b(content, digest_size=16).digest()
+    )
 
 
 def checked_name(name: object, owner: str) -> str:
