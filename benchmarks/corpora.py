@@ -101,7 +101,7 @@ def _static(settings: Settings, row: dict[str, str]) -> tuple[Measurement, Measu
 
     def work(file: Path) -> tuple[float, int | None]:
         tree = sr.load(file)
-        return sr.unreliability(tree)(t=MISSION), None if count is None else len(sr.cut_sequences(tree))
+        return sr.unavailability(tree)(t=MISSION), None if count is None else len(sr.cut_sequences(tree))
 
     def right(found: tuple[float, int | None]) -> bool:
         return math.isclose(found[0], float(row["top_probability"]), rel_tol=1e-5) and found[1] == count
