@@ -19,6 +19,7 @@ from symrel.formula import arguments
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
+from symrel.models.design import synthesised
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Lifetime
 from symrel.models.tree import as_tree, is_repaired
@@ -170,7 +171,7 @@ def importance(model: Model, t: Any = None, values: Mapping[Any, Any] | None = N
     >>> sr.importance(sr.parse("A + B")).birnbaum["A"]
     B_A(t) = exp(-lambda_B*t)
     """
-    if isinstance(model, Lifetime):
+    if isinstance(synthesised(model), Lifetime):
         raise ModelError("Importance is about the events of a tree. For this model, use sensitivities.")
     tree = as_tree(model)
     total = (

@@ -11,6 +11,7 @@ from symrel.errors import ModelError, quoted, suggestion
 from symrel.formula import latex_printing, notebook
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
+from symrel.models.design import synthesised
 from symrel.models.markov import Markov, state_name
 from symrel.models.tree import as_tree
 from symrel.solve import processes
@@ -84,7 +85,8 @@ def state_probabilities(model: Markov) -> Formulas:
     >>> P[0].limit()
     P_0(inf) = lambda/(lambda + mu)
     """
-    tree, found = as_tree(_markov(model)), processes.occupancy(processes.of_markov(model))
+    model = _markov(model)
+    tree, found = as_tree(model), processes.occupancy(processes.of_markov(model))
     return Formulas(
         model.states,
         {
@@ -101,7 +103,8 @@ def kernel(model: Markov, *, transform: bool = False) -> Formulas:
     >>> sr.kernel(sr.Markov([(1, 2, "a"), (1, 3, "b")], start=1, failed=3), transform=True)[1, 2]
     q_1_2(s) = a/(s + a + b)
     """
-    tree, names = as_tree(_markov(model)), model.states
+    model = _markov(model)
+    tree, names = as_tree(model), model.states
     stem, variable = ("q", "s") if transform else ("Q", "t")
     formulas = {
         (names[i], names[j]): formula_of(
@@ -116,7 +119,7 @@ def kernel(model: Markov, *, transform: bool = False) -> Formulas:
 
 
 def _markov(model: object) -> Markov:
-    if not isinstance(model, Markov):
+    if not isinstance(model := synthesised(model), Markov):
         raise ModelError(
             f"Only a Markov model has states, and {quoted(model)} is none. paths(tree).reduced gives one."
         )

@@ -12,6 +12,7 @@ from symrel.formats.openpsa_syntax import declared_encoding
 from symrel.formats.text import MAX_BYTES, read_text, write_text
 from symrel.formats.toml import read_toml, write_toml
 from symrel.models.base import Model
+from symrel.models.design import synthesised
 from symrel.models.tree import FaultTree
 from symrel.pandora.parser import Source, read
 
@@ -89,4 +90,4 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     if os.fspath(path).lower().endswith(_OPENPSA):
         raise ModelError("symrel reads Open-PSA files, but does not write them. Save as .toml or .dft.")
     write = write_galileo if os.fspath(path).lower().endswith(_GALILEO) else write_toml
-    write_text(path, write(model))
+    write_text(path, write(synthesised(model) if write is write_galileo else model))

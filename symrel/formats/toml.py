@@ -1,5 +1,6 @@
 """symrel's own model file."""
 
+import importlib
 import re
 from typing import Any
 
@@ -10,6 +11,7 @@ from symrel.formats import toml_trees, toml_values
 from symrel.formats.toml_tables import Table
 from symrel.models.base import Model
 from symrel.models.constraints import Constraint
+from symrel.models.design import KINDS, Design
 from symrel.models.elements import TRUE, Element
 from symrel.models.lifetimes import Lifetime
 from symrel.models.markov import Markov
@@ -18,11 +20,17 @@ from symrel.models.tree import FaultTree, as_tree
 FORMAT = 1
 
 
+def _codec(kind: str) -> Any:
+    return importlib.import_module(f"symrel.formats.toml_{kind}")
+
+
 def write_toml(model: Model) -> str:
     import tomli_w
 
     body: dict[str, Any]
-    if isinstance(model, Markov):
+    if isinstance(model, Design):
+        body = {model._kind: _codec(model._kind).write(model)}
+    elif isinstance(model, Markov):
         body = {"markov": toml_values.write_markov(model)}
     elif isinstance(model, Lifetime):
         body = {"lifetime": toml_values.write_lifetime(model)}
@@ -64,6 +72,9 @@ def read_toml(text: str, origin: str, symbolic: bool) -> Model:
 
 
 def _read(file: Table, named: toml_values.Namer, nominal: dict[str, Any]) -> Model:
+    for kind in filter(file.has, KINDS):
+        nominal |= toml_values.read_nominal(file)
+        return _codec(kind).read(file.table(kind), named, nominal)
     if file.has("markov"):
         nominal |= toml_values.read_nominal(file)
         return toml_values.read_markov(file.table("markov"), named, nominal)

@@ -11,6 +11,7 @@ from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models import display, notation
 from symrel.models.base import Model, post_order
 from symrel.models.constraints import Constraint, Fdep
+from symrel.models.design import synthesised
 from symrel.models.elements import Element, Event, check_names
 from symrel.models.lifetimes import Deterministic, Lifetime, Quantity, Range
 from symrel.models.nominal import Nominal, checked_nominal, merged_nominal
@@ -108,6 +109,7 @@ class FaultTree(Model):
 
 
 def as_tree(model: object) -> FaultTree:
+    model = synthesised(model)
     if isinstance(model, FaultTree):
         return model
     if isinstance(model, Lifetime):

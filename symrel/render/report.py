@@ -16,6 +16,7 @@ from symrel.analysis.verification import Verification, verify
 from symrel.errors import ModelError, NoClosedForm, TooLarge, quoted
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
+from symrel.models.design import Design, synthesised
 from symrel.models.lifetimes import Lifetime
 from symrel.models.markov import Markov
 from symrel.models.snapshots import is_snapshot, negation, tested
@@ -73,6 +74,8 @@ class Report:
     ) -> None:
         if columns not in (1, 2):
             raise ModelError(f"A page has 1 or 2 columns, not {quoted(columns)}.")
+        self._design = model if isinstance(model, Design) else None
+        model = synthesised(model)
         self._model, self._tree, self._columns, self._title = model, as_tree(model), columns, str(title)
         self._known = known_values(self._tree, values)
         self._times = (() if times is None else checked_times(times)) or (typical_time(model, self._known),)
@@ -126,6 +129,8 @@ class Report:
         return latex(thing, columns=self._columns)
 
     def _diagrams(self) -> Iterator[str]:
+        if self._design is not None:
+            yield f"{self._latex(self._design)}\n\nThis model is synthesised from it:"
         yield self._latex(self._model)
         inner = [event for event in self._tree.events if isinstance(event.lifetime, Markov)]
         for event in inner if not isinstance(self._model, Lifetime) else ():

@@ -1,10 +1,12 @@
 """Diagrams as TikZ that fits a column."""
 
+import importlib
 from collections.abc import Mapping
 from typing import Any
 
 from symrel.errors import ModelError, quoted
 from symrel.formula.latex_names import checked_names
+from symrel.models.design import Design, synthesised
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.render.diagram_graphs import Graph, graph_pictures
@@ -22,10 +24,13 @@ def drawable(model: object, names: Names) -> FaultTree | Graph:
     """The one place that knows how each kind of model is drawn."""
     if isinstance(model, Graph):
         return model
+    if isinstance(model, Design):
+        return importlib.import_module(f"symrel.render.diagram_{model._kind}").graph(model, names)
     return markov_graph(model, names) if isinstance(model, Markov) else as_tree(model)
 
 
 def _names_in(model: object) -> set[str]:
+    model = synthesised(model)
     tree = as_tree(model)
     parts = model.states if isinstance(model, Markov) else [part.name for part in tree._elements]
     symbols = {free.name for quantity in quantities(tree) for free in quantity.value.free_symbols}

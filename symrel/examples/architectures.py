@@ -1,0 +1,1 @@
+"""Annotated architectures from the literature. Rates are per hour."""

@@ -1,0 +1,1 @@
+"""Repairable state machines from the literature. Rates are per hour."""

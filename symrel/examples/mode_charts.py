@@ -1,0 +1,1 @@
+"""Mode charts from the literature. Rates are per hour."""

@@ -1,0 +1,30 @@
+"""What architectures, mode charts and state machines have in common."""
+
+from typing import Any, ClassVar
+
+from symrel.models import display
+from symrel.models.base import Model
+
+KINDS = ("architecture", "mode_chart", "machines")
+
+
+class Design(Model):
+    """A description of a system, which stands for the fault tree or Markov model that is synthesised from it."""
+
+    _kind: ClassVar[str]  # names its table in a model file, and the modules that save and draw it
+
+    def _model(self) -> Any:
+        raise NotImplementedError
+
+    def _repr_svg_(self) -> str | None:
+        return display.svg(self) if self._is_small else None
+
+    @property
+    def _is_small(self) -> bool:
+        """Whether it is quick to draw."""
+        raise NotImplementedError
+
+
+def synthesised(model: Any) -> Any:
+    """Any other model stays as it is."""
+    return model._model() if isinstance(model, Design) else model
