@@ -11,6 +11,7 @@ from symrel.errors import ModelError, warn
 from symrel.formats.text import read_text
 from symrel.models import notation
 from symrel.models.base import Model
+from symrel.models.design import Design
 from symrel.models.editing import replaced
 from symrel.models.elements import FALSE, Element, Event, Spare
 from symrel.models.markov import may_jump
@@ -57,8 +58,14 @@ def is_pandora(tree: FaultTree) -> bool:
     return not tree.constraints and not any(isinstance(element, Spare) for element in tree._elements)
 
 
+def _tree_of(model: TreeOrText) -> FaultTree:
+    if isinstance(model, str):
+        return parse(model)
+    return as_tree(model._logic() if isinstance(model, Design) else model)
+
+
 def logic_of(model: TreeOrText) -> Logic:
-    tree = parse(model) if isinstance(model, str) else as_tree(model)
+    tree = _tree_of(model)
     refuse_negation(tree, "Pandora's logic")
     term, coins, no_ties = (terms.from_element(tree.top), [], False) if is_pandora(tree) else unfold(tree)
     return Logic(tree, term, {event.name: event for event in (*tree.events, *coins)}, no_ties)
@@ -166,7 +173,7 @@ def cut_sequences(
     (A|B).(A<C)
     """
     limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
-    tree = parse(tree) if isinstance(tree, str) else as_tree(tree)
+    tree = _tree_of(tree)
     if is_static(tree):
         return _cut_sets(tree, limit, drop_impossible)
     logic = logic_of(tree)

@@ -16,6 +16,10 @@ class Design(Model):
     def _model(self) -> Any:
         raise NotImplementedError
 
+    def _logic(self) -> Any:
+        """The tree for cut sequences, proofs and truth tables."""
+        return self._model()
+
     def _repr_svg_(self) -> str | None:
         return display.svg(self) if self._is_small else None
 
