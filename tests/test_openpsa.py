@@ -108,7 +108,9 @@ def test_a_periodic_test_has_only_an_unavailability(load):
     tree = load(gate("top", A), event("A", tag("periodic-test", numbers(0.1, 4, 1), TIME)), symbolic=True)
     down = sr.unavailability(tree)
     assert down.diff("tau_A")(t=10) == near(-0.2 * math.exp(-0.1))
-    for use in (sr.unreliability, sr.mttf, sr.steady_availability, lambda tree: sr.simulate(tree, 1)):
+    with pytest.warns(sr.SymrelWarning, match="not that of a first failure"):
+        assert sr.unreliability(tree)(t=10) == near(-math.expm1(-0.1))
+    for use in (sr.mttf, sr.steady_availability, lambda tree: sr.simulate(tree, 1)):
         with pytest.raises(sr.ModelError, match="periodically tested event, such as 'A'"):
             use(tree)
     assert "top holds" in sr.report(tree, 10)

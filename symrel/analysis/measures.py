@@ -6,13 +6,15 @@ from symrel import parameters
 from symrel.algebra import graph
 from symrel.algebra.calculus import decay_rate
 from symrel.algebra.graph import ZERO, Node, Op, S
+from symrel.analysis.availability import availability, unavailability
 from symrel.analysis.context import formula_of
 from symrel.analysis.static_formula import static_formula
-from symrel.errors import ModelError, TooLarge
+from symrel.errors import ModelError, TooLarge, warn
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
-from symrel.models.snapshots import refuse_snapshot
+from symrel.models.elements import title
+from symrel.models.snapshots import refuse_snapshot, tested
 from symrel.models.tree import as_tree
 from symrel.solve.distribution import Distribution
 from symrel.solve.solver import solve
@@ -125,6 +127,12 @@ def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -
     tree = as_tree(model)
     if label.name not in ("F", "R"):
         refuse_snapshot(tree, "A measure of the time to failure")
+    elif part := tested(tree):
+        warn(
+            f"{title(part)} is tested periodically, so this is the probability that the top holds at t, as in "
+            "Open-PSA, and not that of a first failure. unavailability gives it without this warning."
+        )
+        return unavailability(tree) if label.name == "F" else availability(tree)
     elif quick := static_formula(tree, label, label.name == "F"):
         return quick
     life, warnings = solve(tree)
