@@ -76,5 +76,7 @@ from .render.plots import plot as plot
 from .render.report import report as report
 from .render.typeset import latex as latex
 from .synthesis.butterfly import butterfly as butterfly
+from .synthesis.mode_charts import ModeChart as ModeChart
+from .synthesis.mode_parts import Mode as Mode
 
 __version__: str

@@ -77,12 +77,11 @@ def test_pond_power():
     )
 
 
-def test_standby_and_twin_engine():
+def test_standby():
     model = sr.example("repairable_standby")
     assert len(model.states) == 9
     both_ways(sr.mttf(model), 4293.299046900069)
     assert sr.unreliability(model)(t=1000) == close(0.2070330335793079)
-    assert sr.mttf(sr.example("twin_engine")).equals("(1 + r/a + l/b) / (p + r + l)")
 
 
 def test_the_proofs_hold():

@@ -129,12 +129,3 @@ def repairable_standby() -> Markov:
         "lambda_I": 1e-4,
     }
     return Markov(moves, "A ready up", "failed", nominal=nominal)
-
-
-def twin_engine() -> Markov:
-    """Kabir 2016, section 3.4."""
-    return Markov(
-        [("TLTR", "TL", "r"), ("TLTR", "TR", "l"), ("TLTR", "F", "p"), ("TL", "F", "a"), ("TR", "F", "b")],
-        "TLTR",
-        "F",
-    )
