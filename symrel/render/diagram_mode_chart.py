@@ -19,7 +19,9 @@ def graph(design: ModeChart, names: Names) -> Graph:
     nodes = [Node("start", shape="origin")]
     edges = [Edge("start", f"mode {flat.start}")]
     for name, mode in flat.modes.items():
-        nodes.append(Node(f"mode {name}", label(name), marked=name in failed, cluster=mode.within[-2] or None))
+        nodes.append(
+            Node(f"mode {name}", label(name), marked=name in failed, cluster=mode.within[-2] or None)
+        )
         edges += [
             Edge(f"mode {name}", f"mode {move.target}", label(" ".join(move.text.split())), move.inherited)
             for move in mode.transitions

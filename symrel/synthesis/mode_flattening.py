@@ -94,7 +94,9 @@ def _check_names(modes: Sequence[Mode], entries: dict[str, str]) -> None:
         for name, section, key in _read_names(mode):
             if name not in known:
                 dotted = next((other for other in sorted(known) if other.startswith(f"{name}.")), None)
-                hint = f' A dot means AND, so write "{dotted}" in quotes.' if dotted else suggestion(name, known)
+                hint = (
+                    f' A dot means AND, so write "{dotted}" in quotes.' if dotted else suggestion(name, known)
+                )
                 message = f"In {title(mode.name)}, {quoted(name)} is no deviation and has no rate.{hint}"
                 raise ChartError(message, mode.name, section, key)
 
@@ -113,7 +115,9 @@ def _basic(line: Sequence[Mode], entries: dict[str, str]) -> BasicMode:
             meanings[name] = terms.substitute(logic[name][0], meanings)
     except graphlib.CycleError as error:
         cycle = error.args[1][::-1]
-        message = f"In {title(own)}, the deviations form a cycle: {cycle_text(cycle)}. Define one by failures."
+        message = (
+            f"In {title(own)}, the deviations form a cycle: {cycle_text(cycle)}. Define one by failures."
+        )
         raise ChartError(message, logic[cycle[0]][1], "logic", cycle[0]) from None
     transitions = []
     for mode in line:

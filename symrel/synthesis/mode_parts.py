@@ -48,7 +48,7 @@ class Mode(Model):
 
     >>> Mode("on mains", rates={"grid": 0.01}, transitions={"on battery": "grid"})
     on mains:
-      grid fails: 0.01
+      grid: 0.01
       -> on battery: grid
     """
 
@@ -106,7 +106,7 @@ class Mode(Model):
     def _lines(self) -> Iterator[str]:
         for event, clock in self._rates:
             shown = parameters.plain(clock.rate) if isinstance(clock, Exponential) else one_line(clock)
-            yield f"{event} fails: {shown}"
+            yield f"{event}: {shown}"
         yield from (f"{name} = {' '.join(text.split())}" for name, text in self._deviations)
         yield from (f"-> {target}: {' '.join(text.split())}" for target, text in self._transitions)
         if self.modes:

@@ -77,7 +77,8 @@ def top_event(flat: Flat, failed: Collection[str]) -> Element:
         mode, entry, earlier = flat.modes[name], _any(ways_in[name]), carried[name]
         fresh = {event: events.term(event, name) for event in mode.clocks}
         whenever = {
-            event: term if term in earlier.get(event, ()) else _after(entry, term) for event, term in fresh.items()
+            event: term if term in earlier.get(event, ()) else _after(entry, term)
+            for event, term in fresh.items()
         }
         whenever = {event: _any([*earlier.get(event, ()), term]) for event, term in whenever.items()}
         reads = [set(terms.names(move.condition)) for move in mode.transitions]
