@@ -1,6 +1,7 @@
 """One mode of a mode chart, as the user describes it."""
 
 import functools
+import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -79,7 +80,7 @@ class Mode(Model):
             if not isinstance(mode, Mode):
                 raise ModelError(f"The modes of {owner} are a list of Mode, which {quoted(mode)} is not.")
         names = [mode.name for mode in inner]
-        start = next(iter(names), None) if start is None else checked_name(start, f"The start of {owner}")
+        start = next(iter(names), None) if start is None else unicodedata.normalize("NFC", str(start))
         if start is not None and start not in names:
             raise ChartError(
                 f"The start {quoted(start)} is no mode directly inside {owner}.{suggestion(start, names)}",
