@@ -84,11 +84,16 @@ def speed(ratio: float) -> str:
     return f"{figure(ratio)}× faster" if ratio >= 1 else f"{figure(1 / ratio)}× slower"
 
 
+def _counts(peer: Measurement) -> bool:
+    """A peer that runs out of time or memory counts with what it took. One that is wrong does not."""
+    return not peer.failure or peer.failure.startswith(("time-out", "MemoryError"))
+
+
 def faster(work: str, own: Measurement, name: str, peer: Measurement, times: float | None) -> Line:
     """A line whose target is to be so many `times` faster, or with None just to answer."""
     show(work, own, peer)
     ratio = peer.seconds / own.seconds
-    sound = not own.failure and (not peer.failure or peer.failure.startswith(("time-out", "MemoryError")))
+    sound = not own.failure and _counts(peer)
     shown = "over " * bool(peer.failure and ratio >= 1) + speed(ratio) if sound else ""
     target = f"{times:,}× faster" if times else "An answer"
     met = sound and ratio >= times if times else not own.failure
@@ -122,6 +127,6 @@ def level(work: str, name: str, pairs: Sequence[tuple[Measurement, Measurement]]
             speed(peer / own),
             memory,
             f"At most {times}× slower",
-            own <= times * peer and right == [len(pairs)] * 2,
+            own <= times * peer and right[0] == len(pairs) and all(_counts(found) for _, found in pairs),
         ),
     ]
