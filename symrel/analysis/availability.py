@@ -14,9 +14,11 @@ from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
+from symrel.models.observed import Observed
 from symrel.models.snapshots import refuse_negation, refuse_tests
 from symrel.models.tree import as_tree
 from symrel.parameters import Parameter
+from symrel.solve import posterior
 from symrel.solve.availability import service
 from symrel.solve.generators import Service
 
@@ -105,6 +107,8 @@ def _frequency(part: Service) -> Node:
 
 
 def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> Formula:
+    if isinstance(model, Observed):
+        return formula_of(model._carrier(), label, root(posterior.service(model)))
     tree = as_tree(model)
     if label.argument != "t":
         refuse_tests(tree, "A measure of the long run")

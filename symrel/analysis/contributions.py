@@ -1,18 +1,18 @@
 """The probabilities from which the importance of one event follows, each as a graph."""
 
 import functools
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from symrel.algebra import graph
 from symrel.algebra.closure import is_zero
 from symrel.algebra.graph import INFINITY, ZERO, Node
 from symrel.analysis.temporal import logic_of
 from symrel.errors import ModelError, NoClosedForm, quoted
-from symrel.models.base import post_order
 from symrel.models.constraints import Fdep
 from symrel.models.editing import changed, replaced, unused_names
-from symrel.models.elements import And, Element, Event, Or
-from symrel.models.snapshots import STATIC_GATES, negation, refuse_tests
+from symrel.models.elements import And, Event, Or
+from symrel.models.influence import Influences
+from symrel.models.snapshots import negation, refuse_tests
 from symrel.models.tree import FaultTree, is_repaired
 from symrel.pandora import cuts, terms
 from symrel.pandora.implicants import OCCURS, Cut
@@ -29,13 +29,7 @@ class Contributions:
         if steady:
             refuse_tests(tree, "Importance in the long run")
         self.events = {event.name: event for event in tree.events}
-        groups = [part.inputs for part in tree._elements if not isinstance(part, STATIC_GATES)]
-        groups += [part.inputs for part in tree.constraints]
-        self._dynamic = set(_below(child for inputs in groups for child in inputs))
-        restricted = (part for part in tree.constraints if not isinstance(part, Fdep))
-        self._waiting = set(_below(child for part in restricted for child in part.inputs))
-        self._waiting |= {e for e in tree._standby.module if getattr(e, "dormancy", None) not in (None, 1)}
-        self._struck = {e for part in tree.constraints if isinstance(part, Fdep) for e in part.dependents}
+        self.influences = Influences(tree)
         self.total = self.failed(tree)
 
     def failed(self, tree: FaultTree) -> Node:
@@ -44,13 +38,6 @@ class Contributions:
             return found.down if self._steady else found.now.failed
         root = solve(tree)[0].failed
         return graph.limit(root) if self._steady else root
-
-    def is_static(self, event: Event) -> bool:
-        """Whether only static gates look at the event."""
-        return event not in self._dynamic
-
-    def is_independent(self, event: Event) -> bool:
-        return event not in self._waiting and event not in self._struck
 
     def probability(self, event: Event) -> Node:
         return self.failed(FaultTree(event))
@@ -62,13 +49,13 @@ class Contributions:
 
     def given(self, event: Event) -> Node:
         """If the event's lifetime has ended."""
-        if self.is_static(event):
+        if self.influences.is_static(event):
             return self.failed(replaced(self.tree, {event: Event(event.name, probability=1)}))
         without = self.without(event)
         return without + self.difference(event) / self._nonzero(self.probability(event), event)
 
     def birnbaum(self, event: Event) -> Node:
-        if self.is_static(event):
+        if self.influences.is_static(event):
             return self.given(event) - self.without(event)
         return self.difference(event) / self._nonzero(self.probability(event), event)
 
@@ -86,9 +73,9 @@ class Contributions:
         return 1 / self._share(without) if without or not self.total else INFINITY
 
     def given_top(self, event: Event) -> Node:
-        if self.is_independent(event):
+        if self.influences.is_independent(event):
             own = self.probability(event)
-            if self.is_static(event):
+            if self.influences.is_static(event):
                 return self._share(own * self.given(event))
             return self._share(self.total - (1 - own) * self.without(event))
         probe = Or(Event(next(unused_names(self.tree, "probe")), rate=0))
@@ -103,7 +90,9 @@ class Contributions:
     @functools.cached_property
     def cuts(self) -> dict[str, list[Cut]]:
         """The minimal cut sequences in which each event occurs."""
-        if self.repaired and (self._waiting or any(not self.is_static(e) for e in self.events.values())):
+        if self.repaired and (
+            self.influences.waiting or any(not self.influences.is_static(e) for e in self.events.values())
+        ):
             raise NoClosedForm("Cut sequences ignore repair, so they do not describe this dynamic tree.")
         if negation(self.tree):
             raise NoClosedForm("The cut sets of a tree with negation do not add up to its top.")
@@ -126,14 +115,16 @@ class Contributions:
             return ZERO
         term = terms.make(terms.OR, [cuts.cut_term(cut, self._ranks) for cut in self.cuts[event.name]])
         watched = [self.events[name] for name in terms.names(term)]
-        if self._waiting.isdisjoint(watched):
+        if self.influences.waiting.isdisjoint(watched):
             return self.failed(FaultTree(terms.to_element(term, self.events)))
         return self.failed(self._watching(term, watched))
 
     def _watching(self, term: terms.Term, watched: Sequence[Event]) -> FaultTree:
         """The term over stand-ins, each of which follows an event's own failure, beside the tree that drives them."""
         fresh = (Event(name, rate=0) for name in unused_names(self.tree, "probe"))
-        struck = dict(zip((event for event in watched if event in self._struck), fresh, strict=False))
+        struck = dict(
+            zip((event for event in watched if event in self.influences.struck), fresh, strict=False)
+        )
         tree = replaced(self.tree, {event: Or(event, other) for event, other in struck.items()}, struck)
         probes = {event.name: probe for event, probe in zip(watched, fresh, strict=False)}
         links = (Fdep(event, probes[event.name]) for event in watched)
@@ -171,7 +162,3 @@ class Contributions:
 
 def _perfect(event: Event) -> Event:
     return changed(Event(event.name, rate=0), dormancy=event.dormancy, repair=event.repair)
-
-
-def _below(roots: Iterable[Element]) -> list[Element]:
-    return post_order(roots, lambda element: element.inputs)

@@ -90,7 +90,7 @@ class Importance(Ranking):
     def _by_one_pass(self) -> dict[Event, tuple[float, float]]:
         """The difference, and the total without the event. The total is a straight line in an event's coin."""
         root, coins = self._parts.with_coins(
-            [e for e in self._parts.events.values() if self._parts.is_static(e)]
+            [e for e in self._parts.events.values() if self._parts.influences.is_static(e)]
         )
         formula = Formula(root, self._total._context)
         found: dict[Event, tuple[float, float]] = {}
@@ -125,7 +125,7 @@ class Importance(Ranking):
             given: float | None = without + birnbaum
         else:
             given = self._number("given", event)
-        if own is not None and given is not None and self._parts.is_independent(event):
+        if own is not None and given is not None and self._parts.influences.is_independent(event):
             given_top = _ratio(own * given, total)
         else:
             given_top = self._number("given_top", event) if total else None

@@ -14,8 +14,10 @@ from symrel.formula.formula import Formula
 from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.elements import title
+from symrel.models.observed import Observed
 from symrel.models.snapshots import refuse_snapshot, tested
 from symrel.models.tree import as_tree
+from symrel.solve import posterior
 from symrel.solve.distribution import Distribution
 from symrel.solve.solver import solve
 
@@ -124,6 +126,8 @@ def moment(model: Model, n: int) -> Formula:
 
 
 def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
+    if isinstance(model, Observed):
+        return formula_of(model._carrier(), label, root(posterior.first_failure(model)))
     tree = as_tree(model)
     if label.name not in ("F", "R"):
         refuse_snapshot(tree, "A measure of the time to failure")

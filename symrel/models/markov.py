@@ -83,7 +83,7 @@ class Markov(Lifetime):
                 )
             )
         )
-        begin = _branches(start, "at the start")
+        begin = checked_branches(start, "at the start")
         self._freeze(_moves=moves, _start=begin, failed=names, _nominal=())
         for name in (*dict(begin), *names):
             if name not in known and not (
@@ -205,12 +205,7 @@ class Markov(Lifetime):
                     f"Two deterministic clocks of {quoted(state)} tie at {parameters.plain(tied[0])}. Use one "
                     "transition with a probability for each target."
                 )
-        reached = [state for state, chance in self._start if chance != 0]
-        seen = set(reached)
-        for state in reached:
-            new = [name for name in _possible_targets(leaving[state]) if name not in seen]
-            seen.update(new)
-            reached += new
+        seen = reachable(self)
         if missed := [state for state in self.failed if state not in seen]:
             warn(f"The failed state {listing(map(quoted, missed))} cannot be reached from the start.")
         folded = {
@@ -243,6 +238,19 @@ class Markov(Lifetime):
         return display.svg(self) if size - 1 <= display.MAX_TRANSITIONS else None
 
 
+def reachable(model: Markov) -> set[str]:
+    leaving: dict[str, list[tuple[Branches, Lifetime]]] = {state: [] for state in model.states}
+    for source, targets, lifetime in model._moves:
+        leaving[source].append((targets, lifetime))
+    reached = [state for state, chance in model._start if chance != 0]
+    seen = set(reached)
+    for state in reached:
+        new = [name for name in _possible_targets(leaving[state]) if name not in seen]
+        seen.update(new)
+        reached += new
+    return seen
+
+
 def one_line(lifetime: Lifetime) -> str:
     return (
         f"<Markov model of {len(lifetime.states)} states>" if isinstance(lifetime, Markov) else repr(lifetime)
@@ -272,7 +280,7 @@ def checked_transition(given: Any) -> tuple[str, Branches, Lifetime]:
     if not isinstance(given, tuple | list) or len(given) != 3:
         raise ModelError(f"A transition is (source, target, rate or lifetime), not {quoted(given)}.")
     source = state_name(given[0])
-    targets = _branches(given[1], f"of leaving {quoted(source)}")
+    targets = checked_branches(given[1], f"of leaving {quoted(source)}")
     return (
         source,
         targets,
@@ -280,7 +288,7 @@ def checked_transition(given: Any) -> tuple[str, Branches, Lifetime]:
     )
 
 
-def _branches(given: Any, where: str) -> Branches:
+def checked_branches(given: Any, where: str) -> Branches:
     if not isinstance(given, Mapping):
         return ((state_name(given), sympy.S.One),)
     chances = {
@@ -340,4 +348,4 @@ def may_jump(lifetime: Lifetime | None) -> bool:
         return not set(lifetime.failed).isdisjoint(dict(lifetime._start)) or any(
             may_jump(move[2]) for move in lifetime._moves
         )
-    return isinstance(lifetime, Deterministic | Distribution)
+    return isinstance(lifetime, Deterministic | Distribution) or hasattr(lifetime, "seen")

@@ -116,6 +116,8 @@ def as_tree(model: object) -> FaultTree:
         return FaultTree(Event(type(model).__name__, model))
     if isinstance(model, Element):
         return FaultTree(model)
+    if hasattr(model, "_refuse"):
+        model._refuse()
     mend = (
         "Read text with parse, and a file with load."
         if isinstance(model, str)

@@ -6,6 +6,7 @@ from typing import Any
 
 from symrel.analysis.importance import Importance
 from symrel.analysis.measures import unreliability
+from symrel.analysis.propagation import Propagation
 from symrel.analysis.sensitivity import Sensitivities
 from symrel.analysis.states import Formulas
 from symrel.analysis.sweeps import Sweep
@@ -16,6 +17,7 @@ from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.reference.simulation import Simulation
 from symrel.render import plot_labels
+from symrel.render.plot_bands import band as draw_band
 from symrel.render.plot_bars import draw_importance, draw_tornado
 from symrel.render.plot_curves import draw_curves, scale_axes
 from symrel.render.plot_points import draw_marks, marks_of
@@ -97,6 +99,15 @@ def _sweep(result: Sweep, request: Request) -> Any:
     return draw_sweep(result, request)
 
 
+@_draw.register
+def _band(result: Propagation, request: Request) -> Any:
+    request.refuse("A result of propagate", *_OPTIONS)
+    axes = request.axes()
+    draw_band(axes, result, plot_labels.axis_title(result._formula._context.label))
+    scale_axes(axes, request.is_log("x"), request.is_log("y"))
+    return axes
+
+
 @_draw.register(Verification)
 @_draw.register(Simulation)
 def _reference(result: Any, request: Request) -> Any:
@@ -121,7 +132,7 @@ def _formula(thing: object) -> Formula:
         raise ModelError(f"{quoted(thing)} is not a model. Read text with parse, and a file with load.")
     raise ModelError(
         f"plot cannot draw this {type(thing).__name__}. Give a formula or a model, a list or dict of those, or "
-        "one result of state_probabilities, sensitivities, importance, sweep, verify or simulate."
+        "one result of state_probabilities, sensitivities, importance, sweep, propagate, verify or simulate."
     )
 
 

@@ -16,8 +16,10 @@ from symrel.models.curves import curves
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Deterministic, Exponential, Lifetime, as_lifetime, phases_of
 from symrel.models.markov import Markov
+from symrel.models.observed import Conditioned
 from symrel.solve import generators, kernels
 from symrel.solve.distribution import Distribution, distribution, first_of
+from symrel.solve.evidence import conditioned
 from symrel.solve.generators import Generator, Service, summed
 from symrel.solve.kernels import Exit, Kernel
 
@@ -155,6 +157,8 @@ def _unless_zero(density: Node) -> Node:
 @functools.lru_cache(maxsize=256)
 def of_lifetime(lifetime: Lifetime) -> Distribution:
     """For a Markov model, the time to its first failure."""
+    if isinstance(lifetime, Conditioned):
+        return conditioned(lifetime, of_lifetime)
     if not isinstance(lifetime, Markov):
         return distribution(*curves(lifetime))
     process = of_markov(lifetime)
