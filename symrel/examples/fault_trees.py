@@ -70,14 +70,3 @@ def ship_fuel() -> FaultTree:
 def three_events() -> FaultTree:
     """Kabir 2016, section 4.3.4."""
     return FaultTree(parse("(A|B).C + B<A").top, nominal=_nominal({"A": 7e-4, "B": 5e-4, "C": 9e-4}))
-
-
-def cross_feed_static() -> FaultTree:
-    """Kabir 2016, section 3.5.2: no fuel reaches the port engine. The source gives no rates."""
-    tank, valve = ("Empty", "Blocked"), ("Stuck_Closed", "Commission-close_command")
-    modes = {"PF1": ("Electromechanical_fail_stop", "Control_valve_stuck_at_zero"), "TF": tank, "TR": tank}
-    modes |= dict.fromkeys(("VF1", "VF2", "VC", "VR1"), valve)
-    fails = {part: Or(*(Event(f"{part}.{mode}") for mode in modes[part]), name=part) for part in modes}
-    front = Or(fails["VF1"], fails["TF"], name="No_front_feed")
-    cross = Or(fails["VC"], fails["VR1"], fails["TR"], name="No_cross_feed")
-    return FaultTree(Or(fails["PF1"], fails["VF2"], And(front, cross), name="No_port_fuel"))
