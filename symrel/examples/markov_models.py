@@ -103,29 +103,3 @@ def repair_under_pand() -> FaultTree:
     return FaultTree(
         top, nominal={"lambda_A": 0.001, "lambda_B": 0.002, "lambda_C": 0.003, "mu_A": 0.01, "mu_B": 0.01}
     )
-
-
-def repairable_standby() -> Markov:
-    """Aizpurua, Papadopoulos and Merle. A state is the unit that works, the other's condition, and the switch's."""
-    moves = []
-    for works, other in ("AB", "BA"):
-        for switch, flipped, rate in (("up", "down", "lambda_S"), ("down", "up", "mu_S")):
-            ready, alone = (f"{works} {word} {switch}" for word in ("ready", "alone"))
-            moves += [(ready, f"{other} alone up" if switch == "up" else "failed", f"lambda_{works}")]
-            moves += [(alone, "failed", f"lambda_{works}"), (alone, ready, f"mu_{other}")]
-            moves += [(ready, alone, "lambda_B")] * (other == "B")
-            for word in ("ready", "alone"):
-                moves += [
-                    (f"{works} {word} {switch}", target, r)
-                    for target, r in ((f"{works} {word} {flipped}", rate), ("failed", "lambda_I"))
-                ]
-    nominal = {
-        "lambda_A": 2.3e-3,
-        "mu_A": 2.6,
-        "lambda_B": 5.3e-3,
-        "mu_B": 8.7e-2,
-        "lambda_S": 1e-4,
-        "mu_S": 0.25,
-        "lambda_I": 1e-4,
-    }
-    return Markov(moves, "A ready up", "failed", nominal=nominal)

@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import functools
 import math
 import numbers
 import sys
@@ -15,10 +16,15 @@ import scipy.special
 
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.editing import with_events_for_true
+from symrel.models.observed import Observed
 from symrel.models.snapshots import with_instants
+from symrel.models.tree import quantities
 from symrel.reference.batches import Plan, Tally, run_batch
 from symrel.reference.inputs import Numbers, checked_times
+from symrel.reference.machine_runs import MachinePlan, run_machines
+from symrel.reference.rejection import matching
 from symrel.reference.sampling import MAX_WORK
+from symrel.synthesis.machines import Machines
 
 _MAX_RUNS = 10**9
 _QUEUED = 128  # batches that an executor holds at once
@@ -93,15 +99,23 @@ def simulate(
     >>> found.unreliability.low < 1 / 2 < found.unreliability.high, found.mttf.low < 1 < found.mttf.high
     (True, True)
     """
-    tree, instants = (
-        with_events_for_true(with_instants(model, "A simulation")),
-        np.array(checked_times(times), dtype=float),
+    if isinstance(model, Observed):
+        if mttf:
+            raise ModelError("The simulation of an observed model gives no MTTF. Use mttf(model).")
+        whole = functools.partial(
+            simulate, runs=runs, seed=seed, confidence=confidence, executor=executor, progress=progress
+        )
+        return _of_observed(model, times, values, whole)
+    tree = (
+        model if isinstance(model, Machines) else with_events_for_true(with_instants(model, "A simulation"))
     )
+    instants = np.array(checked_times(times), dtype=float)
     runs, seed = _whole(runs, "runs", 1), _whole(seed, "seed", 0)
     _check_options(runs, confidence, mttf, executor, progress)
     if not len(instants) and not mttf:
         raise ModelError("Give at least one time, or ask for mttf=True.")
-    plan, confidence = Plan(tree, Numbers(tree, values)), float(confidence)
+    plan = MachinePlan(tree, values) if isinstance(tree, Machines) else Plan(tree, Numbers(tree, values))
+    run, confidence = run_machines if isinstance(tree, Machines) else run_batch, float(confidence)
     distinct, places = np.unique(instants, return_inverse=True)
     seeds = np.random.SeedSequence(seed)
     allowed = MAX_WORK * min(plan.batch, runs) / runs  # a short last batch takes as many steps as the others
@@ -109,7 +123,7 @@ def simulate(
     batches = ((plan, distinct, bool(mttf), n, seeds.spawn(1)[0], allowed) for n in sizes)
     total = Tally(0, np.zeros(len(distinct), np.int64), np.zeros(len(distinct), np.int64), 0.0, 0.0)
     with _bar(runs, progress) as show:
-        for tally in _tallies(batches, executor):
+        for tally in _tallies(run, batches, executor):
             total = _merged(total, tally)
             show(total.runs)
     scalar = isinstance(times, numbers.Real) or getattr(times, "ndim", None) == 0
@@ -122,6 +136,27 @@ def simulate(
         availability=Estimate(*map(shaped, _proportion(runs - total.outages[places], runs, confidence))),
         mttf=_mean(total, confidence) if mttf else None,
     )
+
+
+def _of_observed(model: Observed, times: Any, values: Any, run: Callable[..., Simulation]) -> Simulation:
+    """Only the runs that match the evidence count."""
+    number, instants = Numbers(model._carrier(), values), np.array(checked_times(times))
+    later = (number(model.at) + instants) * (1 + 1e-14)
+    end = 1.001 * float(later.max(initial=0)) or 1.0
+    tree = matching(model, end)
+    used = {free.name for _, value, _ in quantities(tree) for free in value.free_symbols}
+    found = run(tree, [*later, end], {name: number.values[name] for name in used})
+    *failures, runs = np.rint(found.unreliability.value * found.runs).astype(int)
+    if not runs:
+        raise TooLarge(
+            f"None of {found.runs:,} runs matches the evidence. Raise runs, or use the exact measures."
+        )
+    shaped = (lambda array: float(array[0])) if np.ndim(times) == 0 else (lambda array: array)
+    down, up = (
+        Estimate(*map(shaped, _proportion(counts, runs, found.confidence)))
+        for counts in (np.array(failures), runs - np.array(failures))
+    )
+    return Simulation(shaped(instants), int(runs), found.confidence, down, up, None)
 
 
 def _whole(value: Any, name: str, least: int) -> int:
@@ -143,15 +178,15 @@ def _check_options(runs: int, confidence: Any, mttf: Any, executor: Any, progres
         raise ModelError(f"executor is an object such as ProcessPoolExecutor(), not {quoted(executor)}.")
 
 
-def _tallies(batches: Iterable[tuple[Any, ...]], executor: Any) -> Iterator[Tally]:
+def _tallies(run: Callable[..., Tally], batches: Iterable[tuple[Any, ...]], executor: Any) -> Iterator[Tally]:
     """In the order of the batches, whoever runs them."""
     if executor is None:
-        yield from (run_batch(*batch) for batch in batches)
+        yield from (run(*batch) for batch in batches)
         return
     queue: collections.deque[Any] = collections.deque()
     try:
         for batch in batches:
-            queue.append(executor.submit(run_batch, *batch))
+            queue.append(executor.submit(run, *batch))
             if len(queue) == _QUEUED:
                 yield queue.popleft().result()
         while queue:

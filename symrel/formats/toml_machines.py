@@ -1,0 +1,71 @@
+"""Communicating state machines in symrel's own file, both ways."""
+
+import functools
+from typing import Any
+
+from symrel.formats import toml_values
+from symrel.formats.toml_tables import Table
+from symrel.formats.toml_values import Namer
+from symrel.models.markov import _given
+from symrel.synthesis.guards import parse_guard, tidy
+from symrel.synthesis.machine import Machine, Transition, checked_transition, checked_word
+from symrel.synthesis.machine_steps import UnknownName
+from symrel.synthesis.machines import Machines
+
+
+def _written(move: Transition) -> dict[str, Any]:
+    words = {"event": move.event, "on": move.trigger, "if": move.guard}
+    return {
+        "from": move.source,
+        "to": toml_values.write_branches(_given(move.targets)),
+        **{key: text for key, text in words.items() if text},
+        **({} if move.clock is None else toml_values.write_clock(move.clock)),
+    }
+
+
+def write(design: Machines) -> dict[str, Any]:
+    components = {
+        part.name: {"start": part.start, "transitions": list(map(_written, part._transitions))}
+        for part in design.machines
+    }
+    return {"failed": design.failed, "components": components, **toml_values.write_nominal(design._nominal)}
+
+
+def _for_event(named: Namer, event: str, stem: str, value: Any) -> Any:
+    return named(f"{stem}_{event}", value)
+
+
+def _transition(machine: str, row: Table, named: Namer) -> tuple[Any, ...]:
+    source, target, event = row.get("from"), row.get("to"), row.get("event", str).strip()
+    label = " ".join([event, *(f"{key} {row.get(key, str)}" for key in ("on", "if") if row.has(key))])
+    clock = toml_values.read_clock(row, functools.partial(_for_event, named, event))
+    row.done()
+    with row.building():
+        checked_word(event, "An event")
+        given = (source, toml_values.read_branches(target), label, *([] if clock is None else [clock]))
+        checked_transition(machine, given)
+    return given
+
+
+def read(table: Table, named: Namer, nominal: dict[str, Any]) -> Machines:
+    failed, own = table.get("failed", str), toml_values.read_nominal(table)
+    with table.building("failed"):
+        parse_guard(tidy(failed), "The failure condition")
+    table.get("components", dict)
+    machines, rows = [], []
+    for name, part in table.named("components").items():
+        start = part.get("start")
+        part.get("transitions", list)
+        rows += (listed := part.listed("transitions"))
+        moves = [_transition(name, row, named) for row in listed]
+        part.done()
+        with part.building():
+            machines.append(Machine(name, start, moves))
+    table.done()
+    with table.building():
+        try:
+            return Machines(machines, failed, nominal={**own, **nominal})
+        except UnknownName as error:
+            raise (
+                table.error(error, "failed") if error.rule is None else rows[error.rule].error(error)
+            ) from None

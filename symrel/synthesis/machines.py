@@ -1,0 +1,132 @@
+"""Repairable components as communicating state machines."""
+
+import collections
+import contextlib
+import functools
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy
+
+from symrel import parameters
+from symrel.errors import ModelError, TooLarge, quoted
+from symrel.models import display, notation
+from symrel.models.design import Design
+from symrel.models.elements import FALSE, Or
+from symrel.models.markov import Markov
+from symrel.models.nominal import Nominal
+from symrel.models.tree import FaultTree
+from symrel.parameters import Parameter
+from symrel.synthesis.guards import parse_guard, tidy
+from symrel.synthesis.machine import Machine
+from symrel.synthesis.machine_chain import markov_of
+from symrel.synthesis.machine_sequences import sequences_of
+from symrel.synthesis.machine_steps import Automaton, Network, Outcomes, Stepper
+
+_FIRST_LOOK = 5000  # steps in which building looks for races and loops
+
+
+class Machines(Design):
+    """Machines that run side by side, and the condition on their states under which the system is down.
+
+    After each stochastic event, the triggered and immediate ones run to completion, and then `failed` is judged.
+    Every measure takes the machines as it takes their Markov model.
+
+    >>> import symrel as sr
+    >>> A = sr.Machine("A", "on", [("on", "down", "FA", "a")])
+    >>> B = sr.Machine("B", "idle", [("idle", "on", "start on FA"), ("on", "down", "FB", "b")])
+    >>> sr.mttf(sr.Machines([A, B], failed="not (A.on or B.on)")).equals("1/a + 1/b")
+    True
+    """
+
+    _kind = "machines"
+    machines: tuple[Machine, ...]
+    failed: str
+    _nominal: Nominal
+
+    def __init__(
+        self, machines: Iterable[Machine], failed: str, *, nominal: Mapping[Any, Parameter] | None = None
+    ) -> None:
+        parts = tuple(machines) if isinstance(machines, Iterable) else (machines,)
+        if not parts or not all(isinstance(part, Machine) for part in parts):
+            raise ModelError(f"Machines takes a list of at least one Machine, not {quoted(machines)}.")
+        name, count = collections.Counter(part.name for part in parts).most_common(1)[0]
+        if count > 1:
+            raise ModelError(f"Two machines have the name {quoted(name)}. Rename one.")
+        if not isinstance(failed, str):
+            raise ModelError(f"failed is a condition such as 'A.down and B.down', not {quoted(failed)}.")
+        self._freeze(machines=parts, failed=tidy(failed), _nominal=_inventory(parts, nominal)._nominal)
+        with contextlib.suppress(TooLarge):  # a large product is checked when it is composed or simulated
+            Stepper(self._network, _FIRST_LOOK).automaton()
+
+    @functools.cached_property
+    def _network(self) -> Network:
+        return Network(self.machines, parse_guard(self.failed, "The failure condition"))
+
+    @functools.cached_property
+    def _automaton(self) -> tuple[Outcomes, Automaton]:
+        stepper = Stepper(self._network)
+        return stepper.start(), stepper.automaton()
+
+    @functools.cached_property
+    def _parameters(self) -> Markov:
+        return _inventory(self.machines, dict(self._nominal))
+
+    @functools.cached_property
+    def _markov(self) -> Markov:
+        return markov_of(self._network, *self._automaton, self.nominal)
+
+    @property
+    def nominal(self) -> Mapping[str, sympy.Expr]:
+        return self._parameters.nominal
+
+    def markov(self) -> Markov:
+        """The stable states of the product. Those that can never come up again are one, named `failed`.
+
+        Raises `NoClosedForm` if a clock that is neither exponential nor Erlang outlasts a change of state.
+        """
+        return self._markov
+
+    def cut_sequences(self, max_order: int | None = None) -> tuple[FaultTree, ...]:
+        """The minimal orders of stochastic events that end in failure, each with the events that must not come between.
+
+        They are logic only: take probabilities from the machines. `max_order` limits the events that must occur.
+
+        >>> import symrel as sr
+        >>> print(sr.example("repairable_standby", design=True).cut_sequences()[-1])
+        (FA<FS<RA<FB).(FB|RS)
+        """
+        limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
+        return tuple(map(FaultTree, sequences_of(self._network, *self._automaton, limit)))
+
+    def tree(self) -> FaultTree:
+        """The OR of the cut sequences."""
+        tops = [cut.top for cut in self.cut_sequences()]
+        return FaultTree(Or(*tops) if len(tops) > 1 else tops[0] if tops else FALSE)
+
+    def _model(self) -> Markov:
+        return self._markov
+
+    def _logic(self) -> FaultTree:
+        return self.tree()
+
+    @property
+    def _is_small(self) -> bool:
+        return sum(len(rule.move.targets) for rule in self._network.rules) <= display.MAX_TRANSITIONS
+
+    def __str__(self) -> str:
+        return "\n".join([*map(str, self.machines), f"failed: {self.failed}"])
+
+    def __repr__(self) -> str:
+        return notation.capped(str(self))
+
+
+def _inventory(machines: Iterable[Machine], nominal: Mapping[Any, Parameter] | None) -> Markov:
+    """Every clock and probability in one model that is never solved, so that values are checked as for any model."""
+    moves: list[tuple[str, Any, Any]] = [("the start", "the start", 0)]
+    for machine in machines:
+        moves += [
+            (f"{machine.name}.{move.source} (transition {n})", dict(move.targets), move.clock or 0)
+            for n, move in enumerate(machine._transitions, 1)
+        ]
+    return Markov(moves, "the start", (), nominal=nominal)
