@@ -20,6 +20,7 @@ RATES = np.geomspace(1e-9, 10, 12)
 WEAR = sr.Pand(sr.Event("W", sr.Weibull(1.5, "scale")), sr.Event("B", rate=0.01))
 REPAIR = sr.Markov([(3, 2, "3*a"), (2, 1, "2*a"), (1, 0, "a"), (2, 3, "b"), (1, 2, "b")], 3, 0)
 CASES = [
+    (BOTH, {"lambda_A": RATES, "t": [100, 1000]}, {"lambda_B": 0.001}),
     (sr.unreliability(COLD), {"t": [0, 1e-3, 2, np.inf], "a": RATES, "b": RATES}, None),
     (sr.unreliability(WEAR), {"scale": [50, 100, 150], "t": [10, 100]}, None),
     (sr.unreliability(REPAIR), {"a": [0.1, 0.2, 0.3], "t": [1, 5]}, {"b": 2}),

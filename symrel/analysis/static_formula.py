@@ -55,6 +55,10 @@ class StaticFormula(Formula):
         timed = any(event.lifetime for event in self._events.values())
         self._used = self._context.names - (set() if timed else {"t"})
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy must take the same way to its numbers, or their last bits would differ."""
+        return StaticFormula, (self._tree, self._context.label, self._failed)
+
     @functools.cached_property
     def _root(self) -> Node:  # type: ignore[override]
         life = solve(self._tree)[0]
