@@ -189,3 +189,24 @@ def test_the_mean_given_survival_follows_from_the_whole_mean(tree):
         mean = sr.mttf(sr.observe(tree, {"top": "works"}, at=0.5))()
     early = quad(lambda u: 1 - chain.unreliability(u), 0, 0.5)[0]
     assert mean == close((chain.mttf() - early) / (1 - chain.unreliability(0.5)), rel=1e-7)
+
+
+def test_a_seen_primary_whose_spares_need_a_chain():
+    two_steps = sr.Markov([(2, 1, 1), (1, 0, 2)], 2, 0)
+    primary, first = sr.Event("P", rate=1), sr.Event("S", two_steps, dormancy=0)
+    part = sr.And(sr.Event("X", rate=1, dormancy=0), sr.Event("Y", rate=2, dormancy=0.5))
+    tree = sr.FaultTree(sr.Spare(primary, first, part))
+    parts = [(-math.expm1(-0.5), True), (math.exp(-0.5), False)]
+    total = sum(p * sr.unreliability(sr.observe(tree, {"P": seen}, at=0.5))(t=0.75) for p, seen in parts)
+    assert total == pytest.approx(PlainChain(tree).unreliability(1.25), rel=1e-8)
+
+
+def test_an_observed_model_with_no_exact_method_can_be_simulated():
+    spare = sr.Event("S", sr.Weibull(2, 1), dormancy=0)
+    tree = sr.Or(sr.Spare(sr.Event("A", rate=1), spare), sr.Spare(sr.Event("B", rate=0), spare))
+    seen = sr.observe(tree, {"A": "works"}, at=1)
+    with pytest.raises(sr.NoClosedForm, match="simulate"):
+        sr.unreliability(seen)
+    expected = quad(lambda u: math.exp(-u) * -math.expm1(-((1 - u) ** 2)), 0, 1)[0]
+    found = sr.simulate(seen, 1, runs=20_000, confidence=0.9999).unreliability
+    assert found.low < expected < found.high

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symrel import parameters
-from symrel.errors import ModelError, NoClosedForm, listing, quoted, suggestion
+from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted, suggestion
 from symrel.models.base import Model
 from symrel.models.design import synthesised
 from symrel.models.editing import changed, replaced
@@ -59,6 +59,8 @@ def observe(model: Model, evidence: Any, at: Any = 0) -> Any:
         raise ModelError(
             f"This evidence is impossible: it has the probability 0. {repr(observed).splitlines()[-1]}.{hint}"
         ) from None
+    except (NoClosedForm, TooLarge):
+        pass  # the measures say so, and the model can still be simulated
     return observed
 
 

@@ -1,5 +1,6 @@
 """What becomes of a model after an observation, in the time since then."""
 
+import contextlib
 import functools
 from collections import defaultdict
 
@@ -7,7 +8,7 @@ from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.substitution import at
-from symrel.errors import ModelError
+from symrel.errors import ModelError, NoClosedForm
 from symrel.models.editing import changed, replaced
 from symrel.models.elements import And, Element, Event, Not, title
 from symrel.models.influence import Influences
@@ -25,8 +26,14 @@ from symrel.solve.solver import solve
 @functools.lru_cache(maxsize=8)
 def first_failure(model: Observed) -> Distribution:
     """A failure that stands at the time of the observation counts as one at time 0."""
-    if _needs_states(model):
-        return generators.first_failure(_restarted(model))
+    if not _needs_states(model):
+        # Evidence gives an event a lifetime with a memory, and so may leave only the chain as an exact method.
+        with contextlib.suppress(NoClosedForm):
+            return _by_modules(model)
+    return generators.first_failure(_restarted(model))
+
+
+def _by_modules(model: Observed) -> Distribution:
     influences, now = Influences(model.tree), from_sympy(model.at)
     own = {
         element: changed(element, lifetime=Conditioned(element, seen, model.at), probability=None)
@@ -39,10 +46,8 @@ def first_failure(model: Observed) -> Distribution:
         life = solve(replaced(tree, own))[0]
         return distribution(at(life.failed, TIME + now), at(life.working, TIME + now))
     gate, links = watched(tree, facts, model.at)
-    (
-        failed,
-        working,
-    ) = (  # each with the evidence, and neither as one minus the other, so that limits are exact
+    # Each with the evidence, and neither as one minus the other, so that limits are exact.
+    failed, working = (
         solve(replaced(FaultTree(And(top, gate), *tree.constraints, *links, *tree._loose), own))[0].failed
         for top in (tree.top, Not(tree.top))
     )
