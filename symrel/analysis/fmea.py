@@ -1,12 +1,16 @@
 """Failure modes and effects analysis, from the cut sequences of an architecture's trees."""
 
+import math
 from collections.abc import Iterable
 
-from symrel.analysis.temporal import cut_sequences, is_static
+from symrel import parameters
+from symrel.analysis.temporal import cut_sequences
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.base import post_order
-from symrel.models.elements import Event, Por
+from symrel.models.elements import Event, Por, checked_name
 from symrel.models.tree import FaultTree
+from symrel.solve.cut_sets import CutSets
+from symrel.solve.static import is_static, stages_of
 from symrel.synthesis.architecture import Architecture
 from symrel.tables import Table
 
@@ -37,11 +41,13 @@ def fmea(
         )
     if deviations is not None and not isinstance(deviations, Iterable):
         raise ModelError(f"deviations is a list of names, so it cannot be {quoted(deviations)}.")
+    limit = None if max_order is None else parameters.whole(max_order, "max_order", 1)
     effects = architecture.deviations if deviations is None else deviations
     modes = {event.name: key for key, event in architecture._network.failures.items()}
     orders: dict[str, dict[str, int]] = {name: {} for name in modes}
     for effect in [effects] if isinstance(effects, str) else effects:
-        for name, order in _orders(architecture.tree(effect), effect, max_order).items():
+        tree = architecture.tree(checked_name(effect, "A deviation"))
+        for name, order in _orders(tree, effect, limit).items():
             orders.setdefault(name, {})[effect] = order
     rows = []
     for name, found in orders.items():
@@ -49,21 +55,44 @@ def fmea(
         direct = ", ".join(effect for effect, order in found.items() if order == 1)
         further = ", ".join(effect for effect, order in found.items() if order > 1)
         rows.append((path or "(system)", mode, direct, further, min(found.values(), default=None)))
-    notes = [f"Cut sequences of more than {max_order} failures are left out."] * (max_order is not None)
+    notes = [f"Cut sequences of an order above {limit} are left out."] * (limit is not None)
     return Table(("component", "failure_mode", "direct_effects", "further_effects", "order"), rows, notes)
 
 
 def _orders(tree: FaultTree, effect: str, limit: int | None) -> dict[str, int]:
     """The order of the shortest cut sequence in which each event must occur."""
+    if is_static(tree):
+        found = _static_orders(CutSets(*stages_of(tree)))
+        return {name: order for name, order in found.items() if limit is None or order <= limit}
     orders: dict[str, int] = {}
     try:
-        for cut in cut_sequences(tree, limit, drop_impossible=not is_static(tree)):
-            parts = post_order(
-                [cut.top], lambda part: part.inputs[:1] if isinstance(part, Por) else part.inputs
-            )
-            names = [part.name for part in parts if isinstance(part, Event)]
-            for name in names:
-                orders[name] = min(orders.get(name, len(names)), len(names))
+        cuts = cut_sequences(tree, limit, drop_impossible=True)
     except TooLarge as error:
-        raise TooLarge(f"{quoted(effect)} is too large for a full FMEA, so pass max_order. {error}") from None
+        raise TooLarge(f"{quoted(effect)} is too large for this FMEA. Try a low max_order. {error}") from None
+    for cut in cuts:
+        parts = post_order([cut.top], lambda part: part.inputs[:1] if isinstance(part, Por) else part.inputs)
+        names = [part.name for part in parts if isinstance(part, Event)]
+        for name in names:
+            orders[name] = min(orders.get(name, len(names)), len(names))
     return orders
+
+
+def _static_orders(sets: CutSets) -> dict[str, int]:
+    """Shortest paths through the diagrams of the cut sets, which may be far too many to list."""
+    size: dict[int, float] = dict.fromkeys(sets._leaves, 1)  # of the smallest set of an event or a module
+    below: dict[int, list[float]] = {}
+    for gate, (variables, table) in sets._modules.items():
+        below[gate] = least = [math.inf, 0]
+        for level, high, low in table:
+            least.append(min(size[variables[level]] + least[high], least[low]))
+        size[gate] = least[table.root]
+    rest = dict.fromkeys(size, math.inf) | {sets._top: 0}  # the fewest other events that each needs
+    for gate, (variables, table) in reversed(sets._modules.items()):
+        above = [math.inf] * len(below[gate])
+        above[table.root] = rest[gate]
+        for node, (level, high, low) in reversed(list(enumerate(table, 2))):
+            part = variables[level]
+            rest[part] = min(rest[part], above[node] + below[gate][high])
+            above[high] = min(above[high], above[node] + size[part])
+            above[low] = min(above[low], above[node])
+    return {event.name: int(rest[n]) + 1 for n, event in sets._leaves.items() if rest[n] < math.inf}

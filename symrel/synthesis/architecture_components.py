@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, TypeAlias
 
-from symrel.errors import ModelError, ParseError, TooLarge, listing, quoted, suggestion
+from symrel.errors import ModelError, ParseError, TooLarge, listing, quoted, suggestion, warn
 from symrel.models.base import Model, post_order
 from symrel.models.elements import Element, Event, checked_name
 from symrel.pandora import parser
@@ -89,6 +89,7 @@ class Component(Model):
         self._check_names()
         self._check_connections()
         self._check_logic()
+        self._check_loose_ends()
 
     @functools.cached_property
     def parts(self) -> Mapping[str, Component]:
@@ -238,6 +239,11 @@ class Component(Model):
             raise ParseError(f"{owner(self.name)}, in the logic: l{str(error)[1:]}") from None
         return lines
 
+    @functools.cached_property
+    def _used(self) -> dict[str, None]:
+        """The names on the right sides of the logic, in order."""
+        return dict.fromkeys(name for body in self._lines.values() for name in names_in(body))
+
     def _deviation(self, name: str) -> tuple[str, str] | None:
         """The class and the port, if the name is that of a deviation which the logic can see."""
         kind, _, port = name.partition("-")
@@ -245,7 +251,7 @@ class Component(Model):
 
     def _check_logic(self) -> None:
         failures = self._failure_names
-        used = dict.fromkeys(name for body in self._lines.values() for name in names_in(body))
+        used = self._used
         for name in failures:
             if name in self._lines or self._deviation(name):
                 other = "a deviation of a port" if self._deviation(name) else "defined by the logic"
@@ -276,6 +282,32 @@ class Component(Model):
             )
             cause = f"the logic uses {quoted(name)}, which is neither a failure nor a deviation of a port."
             raise self._error("logic", cause + hint)
+
+    def _check_loose_ends(self) -> None:
+        """What is left out makes a system look safer or less safe than it is, so none of it passes in silence."""
+        read = {found[1] for found in map(self._deviation, self._used) if found}
+        read.update(source for sources, _, _ in self.connections for source in sources)
+        for name, part in self._parts:
+            for port in part.inputs:
+                if f"{name}.{port}" not in self._feeds:
+                    cause = (
+                        f"the input {quoted(port)} of the part {quoted(name)} is not connected. Add a connection "
+                        f"to {quoted(f'{name}.{port}')}, from a part or from an input of the whole."
+                    )
+                    raise self._error("connections", cause)
+        for name, part in self._parts if self.outputs else ():
+            if part.outputs and read.isdisjoint(f"{name}.{port}" for port in part.outputs):
+                cause = (
+                    f"no output of the part {quoted(name)} is connected. Add a connection from "
+                    f"{quoted(f'{name}.{part.outputs[0]}')}, to a part or to an output of the whole."
+                )
+                raise self._error("connections", cause)
+        idle = [f"the failure {quoted(name)}" for name in self._failure_names if name not in self._used]
+        idle += [f"the input {quoted(port)}" for port in self.inputs if port not in read and self.outputs]
+        if idle:
+            warn(
+                f"{owner(self.name)}: no logic or connection uses {listing(idle)}, which can have no effect."
+            )
 
 
 SYSTEM = "(system)"  # the type of the outermost component

@@ -55,7 +55,7 @@ class Network:
         }
         self._check_types()
 
-    def _error(self, path: str, key: str, cause: str, row: int | None = None) -> DesignError:
+    def error(self, path: str, key: str, cause: str, row: int | None = None) -> DesignError:
         name = self.components[path].name
         return DesignError(f"{owner(name, path)}: {cause}", name, key, row)
 
@@ -67,7 +67,7 @@ class Network:
                     cause = (
                         f"a different type of component is also named {quoted(component.name)}. Rename one."
                     )
-                    raise self._error(path, "parts", cause)
+                    raise self.error(path, "parts", cause)
                 continue
             types[component.name] = component
             names = [*component._lines, *(n for body in component._lines.values() for n in names_in(body))]
@@ -79,7 +79,7 @@ class Network:
             for kind, key, place in uses:
                 if kind not in self.classes:
                     cause = f"the failure class {quoted(kind)} is unknown.{nearest(kind, self.classes)}"
-                    raise self._error(path, key, f"{cause} A class of your own goes in classes.", place)
+                    raise self.error(path, key, f"{cause} A class of your own goes in classes.", place)
 
     def _at(self, kind: str, scope: str, port: str) -> Signal:
         part, _, name = port.rpartition(".")
@@ -122,7 +122,7 @@ class Network:
         for port in system.outputs:
             if not self.deviations([("", port)]):
                 cause = f"no deviation reaches the output {quoted(port)}. Connect it to a part whose logic gives one."
-                raise self._error("", "outputs", cause)
+                raise self.error("", "outputs", cause)
         ports = [(name, port) for name, part in system._parts for port in part.outputs]
         used = {source for sources, _, _ in system.connections for source in sources}
         return (
@@ -139,7 +139,7 @@ class Network:
             return signal
         ports = [(path, port) for path, part in self.components.items() for port in part.outputs]
         hint = nearest(str(name), list(map(str, self.deviations(ports))))
-        raise self._error(
+        raise self.error(
             signal.path if component else "", "top", f"there is no deviation {quoted(name)}.{hint}"
         )
 
@@ -152,10 +152,10 @@ class Network:
         if line is not None and not self._is_explained(sources):
             return Equation(line, causes)
         if not sources:
-            raise self._missing(signal, component, scope)
+            raise self._missing(signal, component)
         if isinstance(rules, tuple) and signal.kind not in dict(rules):
             cause = f"the connection that {quoted(signal)} needs has no logic for the class {quoted(signal.kind)}."
-            raise self._error(scope, "connections", cause, row)
+            raise self.error(scope, "connections", cause, row)
         rule = dict(rules)[signal.kind] if isinstance(rules, tuple) else rules
         causes |= {f".{n}": source for n, source in enumerate(sources)}
         inputs = [placeholder(f".{n}") for n in range(len(sources))]
@@ -172,22 +172,14 @@ class Network:
         found = self.components[path]._deviation(name)
         return self._at(found[0], path, found[1]) if found else Signal("", path, name)
 
-    def _missing(self, signal: Signal, component: Component, scope: str) -> DesignError:
+    def _missing(self, signal: Signal, component: Component) -> DesignError:
         local = signal._replace(path="")
-        if signal.name in component.inputs:
-            message = (
-                f"{owner(component.name, signal.path)}: the input {quoted(signal.name)} is not connected, and "
-                f"{quoted(local)} is needed. Add a connection to "
-                f"{quoted(dotted(signal.path.rpartition('.')[2], signal.name))}, from a part "
-                "or from an input of the whole."
-            )
-            return DesignError(message, self.components[scope].name, "connections")
         mend = f"connect a part to {quoted(signal.name)}, or add" if component._parts else "add"
         cause = (
             f"the deviation {quoted(local)} is needed, but nothing gives its causes. To give them, {mend} a "
             f"line of logic. If it cannot occur, write {local} = FALSE."
         )
-        return self._error(signal.path, "logic", cause)
+        return self.error(signal.path, "logic", cause)
 
 
 def _event(name: str, failure: str | Event) -> Event:

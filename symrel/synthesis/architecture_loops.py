@@ -1,15 +1,15 @@
 """Solves the equations of deviations as gates. A loop gets its least solution: nothing causes itself."""
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 from symrel.errors import TooLarge, listing, quoted
 from symrel.models.base import post_order
 from symrel.models.elements import FALSE, TRUE, And, Element, Event, Gate, Or, Por, Vote
-from symrel.synthesis.architecture_components import DesignError, names_in, owner
+from symrel.synthesis.architecture_components import names_in
 from symrel.synthesis.architecture_equations import Equation, Network, Signal
 
 MAX_LOOP_STEPS = 100_000
+_FEW_STEPS = 200
 
 
 def synthesise(network: Network, top: Signal) -> Element:
@@ -73,59 +73,59 @@ def _strong_components(top: Signal, causes: Callable[[Signal], Iterable[Signal]]
 
 
 class _Loop:
-    """Of AND, OR and voting gates, for which both ways below give the least solution, and its time too."""
+    """Deviations that depend on each other.
+
+    Until a deviation occurs, the system runs as it would if that deviation fed nothing back. So it occurs
+    when it would with FALSE in its own place. That needs gates for which a further deviation at this
+    instant cannot prevent the output at this instant, which holds for all but the later inputs of a POR.
+    """
 
     def __init__(self, equations: Mapping[Signal, Equation], outside: Mapping[Signal, Element]) -> None:
         self.equations, self.outside = equations, outside
         self.inner = {s: [cause for cause in _signals(e) if cause in equations] for s, e in equations.items()}
-        self.versions: dict[tuple[Signal, Element], Element] = {}
-        self.counts: Counter[Signal] = Counter()
 
     def _shown(self) -> str:
         return listing((signal for signal, equation in self.equations.items() if equation.named), 6)
 
-    def check(self, network: Network) -> None:
+    def _ordered(self) -> Iterator[tuple[Signal, Element, int, str]]:
+        """Each name of the loop that stands under a temporal gate, after its equation, gate and place there."""
         for signal, (body, causes, _) in self.equations.items():
             for gate in post_order([body], lambda part: part.inputs):
-                if not gate.inputs or isinstance(gate, And | Or | Vote):
-                    continue
-                for name in names_in(gate):
-                    if causes[name] in self.equations:
-                        kind = network.components[signal.path].name
-                        raise DesignError(
-                            f"{owner(kind, signal.path)}: {quoted(name)} is under a {type(gate).__name__.upper()} "
-                            f"gate, and depends on that gate through a loop: {self._shown()}. The order of a "
-                            "deviation and its own effect is not defined. Put the gate outside the loop, or "
-                            "order the failures that cause the deviation.",
-                            kind,
-                            "logic",
-                        )
+                for place, child in enumerate(() if isinstance(gate, And | Or | Vote) else gate.inputs):
+                    names = (name for name in names_in(child) if causes[name] in self.equations)
+                    yield from ((signal, gate, place, name) for name in names)
+
+    def check(self, network: Network) -> None:
+        for signal, gate, place, name in self._ordered():
+            if isinstance(gate, Por) and place:
+                raise network.error(
+                    signal.path,
+                    "logic",
+                    f"{quoted(name)} stands after a POR sign, and depends on that gate through a loop: "
+                    f"{self._shown()}. The gate could prevent itself. Put the failures that cause "
+                    f"{quoted(name)} in its place.",
+                )
 
     def solve(self, wanted: Sequence[Signal]) -> dict[Signal, Element]:
         place = {signal: n for n, signal in enumerate(self.equations)}
         closing = {cause for s, causes in self.inner.items() for cause in causes if place[cause] >= place[s]}
         steps = (len(closing) + 1) * len(place)
-        bodies = self._by_paths(wanted, min(steps, MAX_LOOP_STEPS))
-        if bodies is None and steps > MAX_LOOP_STEPS:
+        has_rounds = steps <= MAX_LOOP_STEPS and not any(self._ordered())
+        bodies = self._by_paths(wanted, max(steps, _FEW_STEPS) if has_rounds else MAX_LOOP_STEPS)
+        if bodies is None and not has_rounds:
             raise TooLarge(
-                f"The loops through {self._shown()} take {steps:,} steps to open; the limit is "
-                f"{MAX_LOOP_STEPS:,}. Merge components that fail together."
+                f"The loops through {self._shown()} take more than {MAX_LOOP_STEPS:,} steps to open. Merge "
+                "components that fail together, or move temporal gates out of the loops."
             )
         bodies = bodies or self._by_rounds(len(closing) + 1)
         return {signal: _named(self.equations[signal], bodies[signal], str(signal)) for signal in wanted}
 
     def _body(self, signal: Signal, inner: Mapping[Signal, Element]) -> Element:
-        def value(cause: Signal) -> Element:
-            if cause not in self.equations:
-                return self.outside[cause]
-            key = cause, inner.get(cause, FALSE)
-            if key not in self.versions:
-                self.counts[cause] += key[1] != FALSE
-                name = f"{cause} (loop {self.counts[cause]})"
-                self.versions[key] = _named(self.equations[cause], key[1], name)
-            return self.versions[key]
-
-        return _applied(self.equations[signal], value)
+        """It has no name, since a deviation's causes differ with the place at which the loop is cut."""
+        return _applied(
+            self.equations[signal],
+            lambda cause: inner.get(cause, FALSE) if cause in self.equations else self.outside[cause],
+        )
 
     def _by_paths(self, wanted: Sequence[Signal], steps: int) -> dict[Signal, Element] | None:
         """Follows each path until it meets itself. That gives the plainest tree, where paths are few."""
@@ -139,15 +139,16 @@ class _Loop:
                     path[cause] = {}
                     continue
                 if (steps := steps - 1) < 0:
-                    self.versions.clear()
-                    self.counts.clear()
                     return None
                 body = self._body(signal, path.pop(signal))
                 (path[next(reversed(path))] if path else bodies)[signal] = body
         return bodies
 
     def _by_rounds(self, rounds: int) -> dict[Signal, Element]:
-        """Starts with no deviation. A round changes something only if the last set one that closes a loop."""
+        """Starts with no deviation. A round changes something only if the last set one that closes a loop.
+
+        This is for static gates only: an early round has its times too late, which may satisfy a PAND.
+        """
         bodies: dict[Signal, Element] = {}
         for _ in range(rounds):
             for signal in self.equations:
