@@ -1,6 +1,8 @@
 """Communicating state machines in symrel's own file, both ways."""
 
+import collections
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 from symrel.formats import toml_values
@@ -9,7 +11,7 @@ from symrel.formats.toml_values import Namer
 from symrel.models.markov import _given
 from symrel.synthesis.guards import parse_guard, tidy
 from symrel.synthesis.machine import Machine, Transition, checked_transition, checked_word
-from symrel.synthesis.machine_steps import UnknownName
+from symrel.synthesis.machine_network import UnknownName
 from symrel.synthesis.machines import Machines
 
 
@@ -31,17 +33,28 @@ def write(design: Machines) -> dict[str, Any]:
     return {"failed": design.failed, "components": components, **toml_values.write_nominal(design._nominal)}
 
 
-def _for_event(named: Namer, event: str, stem: str, value: Any) -> Any:
-    return named(f"{stem}_{event}", value)
+class _Symbols:
+    """Names a number after its event, and after its machine too if the event's name is not its alone."""
+
+    def __init__(self, named: Namer, rows: Mapping[str, list[Table]]) -> None:
+        self.named = functools.cache(named)  # one event with one value has one symbol, from whatever state
+        self.owners = collections.Counter(
+            event for own in rows.values() for event in {row.get("event", str).strip() for row in own}
+        )
+
+    def __call__(self, machine: str, event: str, stem: str, value: Any) -> Any:
+        return self.named("_".join([stem, *[machine] * (self.owners[event] > 1), event]), value)
 
 
-def _transition(machine: str, row: Table, named: Namer) -> tuple[Any, ...]:
+def _transition(machine: str, row: Table, symbols: _Symbols) -> tuple[Any, ...]:
     source, target, event = row.get("from"), row.get("to"), row.get("event", str).strip()
+    with row.building():
+        checked_word(machine, "The name of a machine")
+        checked_word(event, "An event")
     label = " ".join([event, *(f"{key} {row.get(key, str)}" for key in ("on", "if") if row.has(key))])
-    clock = toml_values.read_clock(row, functools.partial(_for_event, named, event))
+    clock = toml_values.read_clock(row, functools.partial(symbols, machine, event))
     row.done()
     with row.building():
-        checked_word(event, "An event")
         given = (source, toml_values.read_branches(target), label, *([] if clock is None else [clock]))
         checked_transition(machine, given)
     return given
@@ -52,12 +65,15 @@ def read(table: Table, named: Namer, nominal: dict[str, Any]) -> Machines:
     with table.building("failed"):
         parse_guard(tidy(failed), "The failure condition")
     table.get("components", dict)
-    machines, rows = [], []
-    for name, part in table.named("components").items():
-        start = part.get("start")
+    parts, listed = table.named("components"), {}
+    for name, part in parts.items():
         part.get("transitions", list)
-        rows += (listed := part.listed("transitions"))
-        moves = [_transition(name, row, named) for row in listed]
+        listed[name] = part.listed("transitions")
+    machines, symbols = [], _Symbols(named, listed)
+    rows = [row for own_rows in listed.values() for row in own_rows]
+    for name, part in parts.items():
+        start = part.get("start")
+        moves = [_transition(name, row, symbols) for row in listed[name]]
         part.done()
         with part.building():
             machines.append(Machine(name, start, moves))

@@ -109,7 +109,8 @@ class _Runs:
         machine, move, _, _, listeners = self.rules[number]
         targets = np.array([self.codes[machine][state] for state, _ in move.targets])
         picks = np.searchsorted(self.plan.levels[number], self.source.random.random(len(runs)), side="right")
-        self.states[machine, runs], moved[machine, runs] = targets[picks], True
+        self.states[machine, runs] = targets[picks]
+        moved[machine, runs] |= np.array([move.restarts(state) for state, _ in move.targets])[picks]
         for n in self.instant:
             if n in listeners or self.rules[n].machine == machine:
                 waiting[n, runs] = n in listeners

@@ -3,13 +3,14 @@
 import functools
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from symrel.errors import ModelError, quoted
 
 MAX_NESTING = 50
-NAME = r"\w+(?:-\w+)*"
+_LETTER = r"[\w\u0300-\u1fff]"  # \w lacks the combining marks of many scripts
+NAME = rf"{_LETTER}+(?:-{_LETTER}+)*"
 _TOKEN = re.compile(rf"{NAME}(?:\.{NAME})?|\S")
 
 
@@ -110,6 +111,18 @@ def mentions(guard: Guard) -> Iterator[InState]:
     else:
         for part in guard.parts:
             yield from mentions(part)
+
+
+def settled(guard: Guard, possible: Mapping[str, Collection[str]]) -> bool | None:
+    """The guard's value if it is plainly the same for all the possible states of each machine."""
+    if isinstance(guard, InState):
+        states = possible[guard.machine]
+        return False if guard.state not in states else True if len(states) == 1 else None
+    values = [settled(part, possible) for part in guard.parts]
+    fewest, most = values.count(True), len(values) - values.count(False)
+    if most < guard.least or fewest > guard.most:
+        return False
+    return True if guard.least <= fewest and most <= guard.most else None
 
 
 def compiled(guard: Guard, place: dict[str, int]) -> Callable[[Sequence[str]], bool]:

@@ -3,7 +3,7 @@
 import functools
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from symrel import parameters
 from symrel.errors import ModelError, listing, quoted, suggestion
@@ -13,6 +13,7 @@ from symrel.models.lifetimes import Deterministic, Exponential, Lifetime, Period
 from symrel.models.markov import Branches, _text, checked_branches, one_line, state_name
 from symrel.synthesis.guards import ALWAYS, NAME, Guard, parse_guard, tidy
 
+_FORESIGHT = 50  # states
 _LABEL = re.compile(rf"({NAME})(?: on ({NAME}(?:\.{NAME})?))?(?: if\b ?(.+))?", re.IGNORECASE)
 
 
@@ -29,6 +30,10 @@ class Transition(NamedTuple):
         return (
             self.event + f" on {self.trigger}" * bool(self.trigger) + f" if {self.guard}" * bool(self.guard)
         )
+
+    def restarts(self, target: str) -> bool:
+        """Whether the machine's clocks start anew. To stay, in no time, is only to pass a signal on."""
+        return self.clock is not None or target != self.source
 
     @property
     def condition(self) -> Guard:
@@ -97,6 +102,30 @@ class Machine(Model):
         """The start, and then the others in order of first appearance."""
         named = (state for move in self._transitions for state in (move.source, *dict(move.targets)))
         return tuple(dict.fromkeys([self.start, *named]))
+
+    @functools.cached_property
+    def _futures(self) -> dict[str, frozenset[str]]:
+        """For each state, all that it may be in later, or more than those."""
+        onward: dict[str, set[str]] = {state: set() for state in self.states}
+        for move in self._transitions:
+            onward[move.source].update(dict(move.targets))
+        found = dict.fromkeys(self.states, frozenset(self.states))
+        for state in self.states:
+            queue, seen = [state], {state}
+            for later in queue:
+                queue += (new := onward[later] - seen)
+                seen |= new
+                if len(seen) > _FORESIGHT:
+                    break
+            else:
+                found[state] = frozenset(seen)
+        return found
+
+    def _refuse(self) -> NoReturn:
+        raise ModelError(
+            f"The machine {quoted(self.name)} alone does not say what failure is. "
+            f"Use Machines([...], failed='{self.name}.{self.states[-1]}'), or another condition."
+        )
 
     def __str__(self) -> str:
         lines = [f"{self.name}, which starts in {self.start}:"]

@@ -7,7 +7,8 @@ from typing import Any, TypeAlias
 from symrel.errors import NoClosedForm, warn
 from symrel.models.lifetimes import Exponential, phases_of
 from symrel.models.markov import Markov
-from symrel.synthesis.machine_steps import MAX_STATES, Automaton, Network, Outcomes, State, too_large
+from symrel.synthesis.machine_network import Network, State
+from symrel.synthesis.machine_steps import MAX_STATES, Automaton, Outcomes, composed, too_large
 
 _Node: TypeAlias = tuple[State, tuple[tuple[int, int], ...]]  # with the phases that each clock has passed
 _LOST: _Node = ((), ())
@@ -67,7 +68,8 @@ class _Chain:
                     raise NoClosedForm(
                         f"The clock of {self.network.title(clock)} is not exponential, and runs on past "
                         f"{'a phase of ' * (other in self.phased)}{self.network.title(other)}, so the machines "
-                        "have no exact Markov model. Use simulate, or an Erlang lifetime."
+                        "have no exact Markov model. Use simulate, which keeps the age of each clock, or "
+                        "an Erlang lifetime."
                     )
 
     def targets(self, outcomes: Outcomes, passed: Mapping[int, int]) -> dict[_Node, Any]:
@@ -100,7 +102,8 @@ class _Chain:
         )
 
 
-def markov_of(network: Network, start: Outcomes, automaton: Automaton, nominal: Mapping[str, Any]) -> Markov:
+def markov_of(network: Network, nominal: Mapping[str, Any]) -> Markov:
+    start, automaton = composed(network, network.is_lost)
     chain = _Chain(network, automaton)
     chain.check()
     first = chain.targets(start, {})

@@ -1,13 +1,15 @@
 """Minimal cut sequences from the failure automaton, with repairs as events."""
 
 import collections
+import graphlib
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from symrel.errors import TooLarge
 from symrel.models.elements import TRUE, And, Element, Event, Pand, Por
-from symrel.synthesis.machine_steps import Automaton, Network, Outcomes, State
+from symrel.synthesis.machine_network import Network, State
+from symrel.synthesis.machine_steps import Automaton, Outcomes, composed
 
 MAX_WORK = 3_000_000
 _BEGIN = ""  # the event that leads to the first stable state
@@ -16,6 +18,9 @@ _BEGIN = ""  # the event that leads to the first stable state
 class Step(NamedTuple):
     event: str
     coins: frozenset[str]
+
+
+_Path: TypeAlias = tuple[Step, ...]
 
 
 class Cut(NamedTuple):
@@ -35,12 +40,6 @@ class Cut(NamedTuple):
             place.get(event, len(path)) > place[self.steps[n].event] for event, n in self.barred.items()
         )
 
-    def is_within(self, path: Sequence[Step]) -> bool:
-        rest = iter(path)
-        return all(
-            any(event == step.event and coins <= step.coins for step in rest) for event, coins in self.steps
-        )
-
     def element(self) -> Element:
         events = [Event(name) for name in _numbered([step.event for step in self.steps[1:]])]
         coins = _numbered([coin for step in self.steps for coin in sorted(step.coins)])
@@ -48,6 +47,11 @@ class Cut(NamedTuple):
         parts += [Por(events[n - 1], Event(event)) for event, n in self.barred.items()]
         parts += [Event(coin, probability="p_" + re.sub(r"\W", "_", coin)) for coin in coins]
         return And(*parts) if len(parts) > 1 else parts[0] if parts else TRUE
+
+
+def _is_within(steps: Sequence[Step], path: Sequence[Step]) -> bool:
+    rest = iter(path)
+    return all(any(event == step.event and coins <= step.coins for step in rest) for event, coins in steps)
 
 
 def _numbered(names: Sequence[str]) -> list[str]:
@@ -93,12 +97,14 @@ class _Search:
                     if after in self.failed:
                         continue
                     if step.event == event and coins <= step.coins:
+                        if n == len(cut.steps) - 1:
+                            return False
                         onward.add(after)
                     elif step.event not in own and cut.barred.get(step.event, 0) < n and after not in states:
                         states.add(after)
                         queue.append(after)
             states = onward
-        return not states
+        return True
 
     def widened(self, path: tuple[Step, ...]) -> Cut:
         """Starts from the path alone, and drops each condition that the failure does not need."""
@@ -109,41 +115,74 @@ class _Search:
                 fewer = Step(step.event, cut.steps[n].coins - {coin})
                 if self.is_sure(wider := cut._replace(steps=(*cut.steps[:n], fewer, *cut.steps[n + 1 :]))):
                     cut = wider
-        for event in list(cut.barred):
-            for n in range(len(path) - 1):
-                barred = {other: last for other, last in {**cut.barred, event: n}.items() if last}
-                if self.is_sure(wider := cut._replace(barred=barred)):
-                    cut = wider
-                    break
-        return cut
+        return self.unbarred(cut, list(cut.barred))
+
+    def unbarred(self, cut: Cut, events: list[str]) -> Cut:
+        """Lets each event in as early as it may come. Most do no harm, so it tries many at once."""
+        for n in range(len(cut.steps) - 1 if len(events) == 1 else min(len(events), 1)):
+            barred = {
+                event: last for event, last in {**cut.barred, **dict.fromkeys(events, n)}.items() if last
+            }
+            if self.is_sure(wider := cut._replace(barred=barred)):
+                return wider
+        half = len(events) // 2
+        return self.unbarred(self.unbarred(cut, events[:half]), events[half:]) if half else cut
+
+    def distances(self) -> dict[State, int]:
+        """The fewest steps to a failure, for the states that have a way to one."""
+        sources = collections.defaultdict(list)
+        for state, arcs in self.arcs.items():
+            for _, after in arcs:
+                sources[after].append(state)
+        found, queue = dict.fromkeys(self.failed, 0), list(self.failed)
+        for state in queue:
+            for source in sources[state]:
+                if source not in found:
+                    found[source] = found[state] + 1
+                    queue.append(source)
+        return found
+
+    def has_cycle(self) -> bool:
+        try:
+            graphlib.TopologicalSorter(
+                {state: [after for _, after in arcs] for state, arcs in self.arcs.items()}
+            ).prepare()
+        except graphlib.CycleError:
+            return True
+        return False
 
     def cuts(self, max_order: int | None) -> Iterator[Cut]:
-        """Follows the paths without loops, the shortest first."""
+        """Follows the paths, the shortest first.
+
+        Where there are cycles, it leaves out detours: paths that reach the same state without some of their steps.
+        """
         found: list[Cut] = []
-        queue: collections.deque[tuple[tuple[Step, ...], tuple[State, ...]]] = collections.deque(
-            [((), ((),))]
-        )
-        while queue:
-            before, visited = queue.popleft()
-            for step, after in self.arcs[visited[-1]]:
-                if after in visited:
+        shorter: dict[State, list[_Path]] = collections.defaultdict(list)
+        level: dict[tuple[_Path, State], None] = {((), ()): None}
+        cyclic, distances = self.has_cycle(), self.distances()
+        longest = 1 + (MAX_WORK if max_order is None else max_order)
+        while level:
+            paths = [((*path, step), after) for path, state in level for step, after in self.arcs[state]]
+            level = {}
+            for path, after in paths:
+                if len(path) + distances.get(after, longest) > longest:
                     continue
-                path = (*before, step)
                 place = {event: n for n, (event, _) in enumerate(path)}
-                recurs = len(place) < len(path)
-                self.spend(len(path) + (len(found) if recurs or after in self.failed else 0))
-                if recurs and any(cut.is_within(path) for cut in found):
+                recurs, failed = len(place) < len(path), after in self.failed
+                self.spend(len(path) + len(shorter[after]) + len(found) * (recurs or failed))
+                if recurs and any(_is_within(cut.steps, path) for cut in found):
                     continue
-                if after not in self.failed:
-                    if max_order is None or len(path) <= max_order:
-                        queue.append((path, (*visited, after)))
-                elif recurs or not any(cut.covers(path, place) for cut in found):
-                    found.append(self.widened(path))
-                    yield found[-1]
+                if failed:
+                    if recurs or not any(cut.covers(path, place) for cut in found):
+                        found.append(self.widened(path))
+                        yield found[-1]
+                elif not any(_is_within(other, path) for other in shorter[after]):
+                    self.spend(len(self.arcs[after]))
+                    level[path, after] = None
+            for path, state in level if cyclic else ():
+                shorter[state].append(path)
 
 
-def sequences_of(
-    network: Network, start: Outcomes, automaton: Automaton, max_order: int | None
-) -> list[Element]:
-    search = _Search(network, start, automaton)
-    return [cut.element() for cut in search.cuts(max_order)] if search.failed else []
+def sequences_of(network: Network, max_order: int | None) -> list[Element]:
+    search = _Search(network, *composed(network, network.is_failed))
+    return [cut.element() for cut in search.cuts(max_order)]

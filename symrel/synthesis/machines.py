@@ -20,8 +20,9 @@ from symrel.parameters import Parameter
 from symrel.synthesis.guards import parse_guard, tidy
 from symrel.synthesis.machine import Machine
 from symrel.synthesis.machine_chain import markov_of
+from symrel.synthesis.machine_network import Network, warn_of_slips
 from symrel.synthesis.machine_sequences import sequences_of
-from symrel.synthesis.machine_steps import Automaton, Network, Outcomes, Stepper
+from symrel.synthesis.machine_steps import Stepper
 
 _FIRST_LOOK = 5000  # steps in which building looks for races and loops
 
@@ -57,24 +58,16 @@ class Machines(Design):
             raise ModelError(f"failed is a condition such as 'A.down and B.down', not {quoted(failed)}.")
         self._freeze(machines=parts, failed=tidy(failed), _nominal=_inventory(parts, nominal)._nominal)
         with contextlib.suppress(TooLarge):  # a large product is checked when it is composed or simulated
-            Stepper(self._network, _FIRST_LOOK).automaton()
+            Stepper(self._network, _FIRST_LOOK).automaton(self._network.is_lost)
+        warn_of_slips(self._network)
 
     @functools.cached_property
     def _network(self) -> Network:
         return Network(self.machines, parse_guard(self.failed, "The failure condition"))
 
     @functools.cached_property
-    def _automaton(self) -> tuple[Outcomes, Automaton]:
-        stepper = Stepper(self._network)
-        return stepper.start(), stepper.automaton()
-
-    @functools.cached_property
     def _parameters(self) -> Markov:
         return _inventory(self.machines, dict(self._nominal))
-
-    @functools.cached_property
-    def _markov(self) -> Markov:
-        return markov_of(self._network, *self._automaton, self.nominal)
 
     @property
     def nominal(self) -> Mapping[str, sympy.Expr]:
@@ -85,11 +78,15 @@ class Machines(Design):
 
         Raises `NoClosedForm` if a clock that is neither exponential nor Erlang outlasts a change of state.
         """
-        return self._markov
+        if "_markov" not in vars(self):  # with cached_property, a warning would point into functools
+            vars(self)["_markov"] = markov_of(self._network, self.nominal)
+        found: Markov = vars(self)["_markov"]
+        return found
 
     def cut_sequences(self, max_order: int | None = None) -> tuple[FaultTree, ...]:
         """The minimal orders of stochastic events that end in failure, each with the events that must not come between.
 
+        An order with a detour, such as a failure that is repaired and leaves no trace, is left out.
         They are logic only: take probabilities from the machines. `max_order` limits the events that must occur.
 
         >>> import symrel as sr
@@ -97,7 +94,7 @@ class Machines(Design):
         (FA<FS<RA<FB).(FB|RS)
         """
         limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
-        return tuple(map(FaultTree, sequences_of(self._network, *self._automaton, limit)))
+        return tuple(map(FaultTree, sequences_of(self._network, limit)))
 
     def tree(self) -> FaultTree:
         """The OR of the cut sequences."""
@@ -105,7 +102,7 @@ class Machines(Design):
         return FaultTree(Or(*tops) if len(tops) > 1 else tops[0] if tops else FALSE)
 
     def _model(self) -> Markov:
-        return self._markov
+        return self.markov()
 
     def _logic(self) -> FaultTree:
         return self.tree()
