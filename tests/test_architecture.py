@@ -1,5 +1,6 @@
 """Architectures: the published cases, hand derivations, files, diagrams and mistakes."""
 
+import functools
 import itertools
 import json
 import math
@@ -59,6 +60,7 @@ def survival(moves, time):
     return expm(generator * time)[0, :-1].sum()
 
 
+@functools.cache
 def pond_reliability(time):
     power = [(0, 1, 65e-5), (1, 0, 73e-5), (1, 2, 633e-5), (1, 4, 44e-5), (2, 1, 75e-5), (2, 4, 44e-5)]
     power += [(0, 3, 860e-5), (3, 4, 88e-5)]
@@ -77,7 +79,7 @@ def test_the_pond_against_matrix_exponentials():
     assert sr.hazard(pond)(t=500) == pytest.approx(slope / R, rel=1e-7)
 
     def integral(weight):
-        return quad(lambda u: weight(u) * pond_reliability(u), 0, 40_000, points=[2000], epsrel=1e-11)[0]
+        return quad(lambda u: weight(u) * pond_reliability(u), 0, 20_000, points=[2000], epsrel=1e-10)[0]
 
     assert sr.mttf(pond)() == pytest.approx(integral(lambda u: 1), rel=1e-9)
     assert sr.moment(pond, 2)() == pytest.approx(integral(lambda u: 2 * u), rel=1e-9)
@@ -187,7 +189,7 @@ def test_loops_with_very_many_paths(monkeypatch):
     assert cut_sets(mesh(12, "Omission-out = G + F . Omission-in")) == {frozenset(["P0.G"]), *pairs}
     monkeypatch.setattr(architecture_loops, "MAX_LOOP_STEPS", 1000)
     with pytest.raises(sr.TooLarge, match="The loops through Omission-P"):
-        mesh(12, "Omission-out = G + F < Omission-in")
+        mesh(12, "Omission-out = G + F < Omission-in").tree()
 
 
 def test_a_long_chain_needs_no_recursion():

@@ -8,13 +8,13 @@ import sympy
 
 from symrel.errors import ModelError, listing, quoted
 from symrel.models.design import Design
-from symrel.models.elements import TRUE, Element, Event, checked_name
+from symrel.models.elements import TRUE, Event, checked_name
 from symrel.models.nominal import Nominal, checked_nominal, signed_names
 from symrel.models.tree import FaultTree, quantities
 from symrel.parameters import Parameter
 from symrel.synthesis.architecture_components import SYSTEM, Component, Names
-from symrel.synthesis.architecture_equations import Network, Signal
-from symrel.synthesis.architecture_loops import synthesise
+from symrel.synthesis.architecture_equations import Network
+from symrel.synthesis.architecture_loops import check, synthesise
 
 CLASSES = ("Omission", "Commission", "Value", "Early", "Late")
 _MOST_SHOWN = 60  # components and arrows, in a notebook
@@ -82,24 +82,13 @@ class Architecture(Design):
         vars(self).update(fields)
         if not self.deviations:
             raise system._error("parts", "no output can deviate. Give a part an output, and logic for it.")
-        for name in self.deviations:
-            self._gate(name)
+        check(self._network, list(map(self._network.find, self.deviations)))
         self._freeze(**fields, _nominal=checked_nominal(nominal, lambda: quantities(self._all_events)))
         self.nominal  # noqa: B018 (finding these checks them)
 
     @functools.cached_property
     def _network(self) -> Network:
         return Network(self._system, self.classes)
-
-    @functools.cached_property
-    def _gates(self) -> dict[Signal, Element]:
-        return {}
-
-    def _gate(self, deviation: str) -> Element:
-        signal = self._network.find(deviation)
-        if signal not in self._gates:
-            self._gates[signal] = synthesise(self._network, signal)
-        return self._gates[signal]
 
     @functools.cached_property
     def _all_events(self) -> FaultTree:
@@ -124,7 +113,9 @@ class Architecture(Design):
         """The fault tree of a deviation at any port, such as "Omission-fuel" or "Omission-Wing.Pump.out"."""
         if deviation is None:
             return self._tree
-        tree = FaultTree(self._gate(checked_name(deviation, "A deviation")))
+        tree = FaultTree(
+            synthesise(self._network, self._network.find(checked_name(deviation, "A deviation")))
+        )
         known = signed_names(quantities(tree)) if self._nominal else {}
         nominal = {name: value for name, value in self._nominal if name in known}
         return FaultTree(tree.top, nominal=nominal) if nominal else tree

@@ -53,6 +53,7 @@ class Network:
             for path, component in self.components.items()
             for name, failure in zip(component._failure_names, component.failures, strict=True)
         }
+        self._equations: dict[Signal, Equation] = {}
         self._check_types()
 
     def error(self, path: str, key: str, cause: str, row: int | None = None) -> DesignError:
@@ -144,6 +145,11 @@ class Network:
         )
 
     def equation(self, signal: Signal) -> Equation:
+        if signal not in self._equations:
+            self._equations[signal] = self._equation(signal)
+        return self._equations[signal]
+
+    def _equation(self, signal: Signal) -> Equation:
         if self._is_external(signal):
             return Equation(placeholder("outside"), {"outside": Event(str(signal))}, named=False)
         line, component = self._line(signal), self.components[signal.path]

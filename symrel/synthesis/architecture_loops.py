@@ -12,14 +12,17 @@ MAX_LOOP_STEPS = 100_000
 _FEW_STEPS = 200
 
 
+def check(network: Network, tops: Sequence[Signal]) -> None:
+    """Finds what is missing or undefined upstream of all the tops, in one pass."""
+    root = Signal("", "", "")
+    groups = _strong_components(root, lambda s: tops if s == root else _signals(network.equation(s)))
+    for group in groups[:-1]:
+        _Loop({signal: network.equation(signal) for signal in group}, {}).check(network)
+
+
 def synthesise(network: Network, top: Signal) -> Element:
-    equations: dict[Signal, Equation] = {}
-
-    def causes(signal: Signal) -> list[Signal]:
-        equations[signal] = network.equation(signal)
-        return _signals(equations[signal])
-
-    groups = _strong_components(top, causes)
+    groups = _strong_components(top, lambda signal: _signals(network.equation(signal)))
+    equations = {signal: network.equation(signal) for group in groups for signal in group}
     group_of = {signal: n for n, group in enumerate(groups) for signal in group}
     wanted = {top} | {
         cause
