@@ -346,4 +346,4 @@ def test_the_commands_take_a_file(standby, command, tmp_path):
 def test_the_diagram_has_a_frame_for_each_machine(standby):
     dot = sr.draw(standby).dot
     assert dot.count("subgraph") == 4
-    assert dot.count("dashed") == 4
+    assert dot.count("dashed") == 3  # the two signals of S share an arrow

@@ -30,7 +30,7 @@ def _label(move: Transition, names: Names) -> Label:
 
 
 def graph(design: Machines, names: Names) -> Graph:
-    """Transitions that take no time are dashed."""
+    """Transitions that take no time are dashed. Those with the same ends share an arrow."""
     check_size(
         sum(len(part.states) for part in design.machines),
         sum(len(rule.move.targets) for rule in design._network.rules),
@@ -48,11 +48,14 @@ def graph(design: Machines, names: Names) -> Graph:
             Node(f"{own}.{state}", labels.name(names.get(state, state)), cluster=own) for state in part.states
         ]
         edges.append(Edge(own, f"{own}.{part.start}"))
+        arrows: dict[tuple[str, str, bool], Label] = {}
         for n, move in enumerate(part._transitions, 1):
             target = f"{own}.{move.targets[0][0]}"
             if len(move.targets) > 1:
                 nodes.append(Node(target := f"{own}#{n}", shape="junction", cluster=own))
                 edges += [Edge(target, f"{own}.{state}", chance(p), dashed=True) for state, p in move.targets]
-            edges.append(Edge(f"{own}.{move.source}", target, _label(move, names), dashed=move.clock is None))
+            key = f"{own}.{move.source}", target, move.clock is None
+            arrows[key] = arrows.get(key, ()) + _label(move, names)
+        edges += [Edge(tail, head, label, dashed=dashed) for (tail, head, dashed), label in arrows.items()]
     nodes.append(Node("the failure", _sentence(f"failed: {design.failed}", 130), "box", marked=True))
     return Graph(tuple(nodes), tuple(edges), tuple(clusters))
