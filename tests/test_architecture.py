@@ -172,6 +172,13 @@ def test_a_loop_does_not_cause_itself():
     )
 
 
+def test_an_order_on_a_loop_sees_the_true_times():
+    """Substitution from FALSE, round by round, would first find A<B for X, and X would keep that."""
+    logic = "Y = C + X.D; X = X + A<(Y + B); Omission-out = Y.X"
+    design = sr.Architecture({"P": part(logic, inputs=(), failures="A B C D")})
+    assert sr.prove(design, 'X = "P.A"<("P.C" + "P.B"); ("P.C" + "P.D").X')
+
+
 def test_trees_from_one_loop_can_be_joined():
     design = ring(3)
     both = sr.And(design.tree("Omission-P0.out"), design.tree("Omission-P1.out"))
