@@ -5,7 +5,10 @@ from .analysis.availability import mean_up_time as mean_up_time
 from .analysis.availability import steady_availability as steady_availability
 from .analysis.availability import steady_unavailability as steady_unavailability
 from .analysis.availability import unavailability as unavailability
+from .analysis.bounds import bounds as bounds
+from .analysis.diagnosis import diagnose as diagnose
 from .analysis.explanation import explain as explain
+from .analysis.fmea import fmea as fmea
 from .analysis.importance import importance as importance
 from .analysis.measures import density as density
 from .analysis.measures import hazard as hazard
@@ -14,14 +17,19 @@ from .analysis.measures import moment as moment
 from .analysis.measures import mttf as mttf
 from .analysis.measures import reliability as reliability
 from .analysis.measures import unreliability as unreliability
+from .analysis.observation import observe as observe
 from .analysis.paths import paths as paths
+from .analysis.propagation import propagate as propagate
 from .analysis.rewrites import apply_law as apply_law
 from .analysis.rewrites import base_temporal_form as base_temporal_form
 from .analysis.rewrites import simplify as simplify
+from .analysis.safeml import bhattacharyya_bound as bhattacharyya_bound
+from .analysis.safeml import distances as distances
 from .analysis.sensitivity import sensitivities as sensitivities
 from .analysis.states import kernel as kernel
 from .analysis.states import state_probabilities as state_probabilities
 from .analysis.sweeps import sweep as sweep
+from .analysis.targets import solve_for as solve_for
 from .analysis.temporal import check_derivation as check_derivation
 from .analysis.temporal import cut_sequences as cut_sequences
 from .analysis.temporal import load_laws as load_laws
@@ -75,7 +83,11 @@ from .render.diagrams import draw as draw
 from .render.plots import plot as plot
 from .render.report import report as report
 from .render.typeset import latex as latex
+from .synthesis.architecture import Architecture as Architecture
+from .synthesis.architecture_components import Component as Component
 from .synthesis.butterfly import butterfly as butterfly
+from .synthesis.machine import Machine as Machine
+from .synthesis.machines import Machines as Machines
 from .synthesis.mode_charts import ModeChart as ModeChart
 from .synthesis.mode_parts import Mode as Mode
 

@@ -42,7 +42,7 @@ def test_the_cross_feed_has_the_28_cut_sets_of_the_thesis():
         [*valves("VC", "VR1"), "TR.Empty", "TR.Blocked"],
     )
     printed = {frozenset([name]) for name in single} | set(map(frozenset, itertools.product(front, cross)))
-    design = sr.example("cross_feed_static", design=True)
+    design = sr.example("cross_feed_static")
     assert cut_sets(design) == printed
     mirror = {"TF": "TR", "TR": "TF", "VF1": "VR1", "VR1": "VF1", "VF2": "VR2", "PF1": "PR1", "VC": "VC"}
     assert cut_sets(design.tree("Omission-Starboard_Engine_Line")) == {
@@ -72,7 +72,7 @@ def pond_reliability(time):
 
 
 def test_the_pond_against_matrix_exponentials():
-    pond = sr.example("pond_oxygen", design=True)
+    pond = sr.example("pond_oxygen")
     R, slope = pond_reliability(500), (pond_reliability(499.99) - pond_reliability(500.01)) / 0.02
     assert sr.unreliability(pond)(t=500) == pytest.approx(1 - R, rel=1e-12)
     assert sr.availability(pond)(t=500) == pytest.approx(R, rel=1e-12)
@@ -88,14 +88,14 @@ def test_the_pond_against_matrix_exponentials():
 
 def test_the_pond_has_the_tree_of_the_paper():
     assert sr.prove(
-        sr.example("pond_oxygen", design=True),
+        sr.example("pond_oxygen"),
         '"Power.Failed" + "Generator.Failed" + "Decision.Failed" + '
         '("A.Battery.Failed" + "A.Sensor.Failed").("B.Battery.Failed" + "B.Sensor.Failed")',
     )
 
 
 def test_the_commands_take_an_architecture(command, tmp_path):
-    sr.save(sr.example("pond_oxygen", design=True), path := tmp_path / "pond.toml")
+    sr.save(sr.example("pond_oxygen"), path := tmp_path / "pond.toml")
     solved = command("solve", path, "--time", 500, "--json")
     assert solved.code == 0
     assert f"{1 - pond_reliability(500):.12f}"[:-1] in json.dumps(json.loads(solved.out))
@@ -253,7 +253,7 @@ def test_an_fmea_does_not_list_the_cut_sets():
         (lambda: sr.Architecture({"T": TANK, "U": sr.Component("Tank")}), "Component 'U'.*also named 'Tank'"),
         (lambda: sr.Architecture({}), "no output can deviate"),
         (lambda: line(nominal={"lambda_T.Emty": 1}), "Did you mean 'lambda_T.Empty'"),
-        (lambda: sr.fmea(sr.example("pond_oxygen")), "design=True"),
+        (lambda: sr.fmea(sr.parse("A + B")), "needs an Architecture"),
         (lambda: sr.fmea(line(), [None]), "A deviation needs a name"),
         (lambda: sr.fmea(line(), max_order=0), "max_order"),
     ],
@@ -281,7 +281,7 @@ def awkward():
 
 @pytest.mark.parametrize("name", ["pond_oxygen", "cross_feed_static", None])
 def test_round_trips(name, tmp_path):
-    design = sr.example(name, design=True) if name else awkward()
+    design = sr.example(name) if name else awkward()
     sr.save(design, tmp_path / "design.toml")
     for copy in (sr.load(tmp_path / "design.toml"), pickle.loads(pickle.dumps(design))):
         assert copy == design
@@ -337,7 +337,7 @@ def test_a_mistake_in_a_file_has_its_line(tmp_path, old, new, message):
 
 
 def test_the_diagram_has_a_frame_for_each_subsystem_and_an_arrow_for_each_connection():
-    dot = sr.draw(sr.example("pond_oxygen", design=True)).dot
+    dot = sr.draw(sr.example("pond_oxygen")).dot
     assert dot.count("subgraph") == 2
     assert dot.count("->") == 2 * 2 + 3 + 3  # in the blocks, round the AND, and at the generator
     assert "AND" in dot

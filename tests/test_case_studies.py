@@ -95,7 +95,7 @@ def test_aircraft_fuel_differentiates():
 
 def test_cross_feed_static_is_a_pump_a_valve_and_two_feeds():
     tree = sr.example("cross_feed_static")
-    R = sr.reliability(tree).subs({f"lambda_{event.name}": "x" for event in tree.events})
+    R = sr.reliability(tree).subs({f"lambda_{event.name}": "x" for event in tree.tree().events})
     assert R.equals("exp(-4*x*t) * (1 - (1 - exp(-4*x*t)) * (1 - exp(-6*x*t)))")
 
 

@@ -40,7 +40,7 @@ def texts(cuts):
 
 @pytest.fixture(scope="module")
 def standby():
-    return sr.example("repairable_standby", design=True)
+    return sr.example("repairable_standby")
 
 
 def test_the_standby_system_has_the_published_values(standby):
@@ -55,13 +55,13 @@ def test_the_standby_system_has_the_published_values(standby):
 
 def test_the_standby_cut_sequences_are_the_papers_without_three_needless_doublets(standby):
     for cut, more, theirs in zip(
-        standby.cut_sequences(), ["TRUE", "FA|FS", "FB|FS", "FS|FB", "TRUE", "TRUE"], PAPER, strict=True
+        sr.cut_sequences(standby), ["TRUE", "FA|FS", "FB|FS", "FS|FB", "TRUE", "TRUE"], PAPER, strict=True
     ):
         assert sr.prove(f"({cut}).({more})", theirs).holds
     assert sr.prove("(FA<RA<FS<FB).(FB|RS)", sr.cut_sequences(standby)[4]).holds
     assert sr.prove(" + ".join(PAPER), standby, implies=True).holds
-    assert texts(standby.cut_sequences(1)) == ["FI"]
-    assert len(standby.cut_sequences(3)) == 4
+    assert texts(sr.cut_sequences(standby, 1)) == ["FI"]
+    assert len(sr.cut_sequences(standby, 3)) == 4
 
 
 def standby_fails_at(order):
@@ -86,7 +86,7 @@ def test_the_standby_tree_is_right_in_every_order_and_the_papers_is_not(standby)
             for table in [sr.truth_table(text.replace("FI", "FALSE"), no_ties=True)]
             for row in (dict(zip(table.columns, values, strict=True)) for values in table)
         }
-        for text in (" + ".join(texts(standby.cut_sequences())), " + ".join(PAPER))
+        for text in (" + ".join(texts(sr.cut_sequences(standby))), " + ".join(PAPER))
     )
     orders = [order for k in range(7) for order in itertools.permutations(events, k)]
     right = {order: step for order in orders if (step := standby_fails_at(order)) is not None}
@@ -116,13 +116,13 @@ def test_a_start_may_fail_on_demand():
     )
     system = Machines([unit("A", "a"), spare], "not (A.up or B.up)")
     assert sr.mttf(system).equals("1/a + p/b")
-    assert texts(system.cut_sequences()) == ['FA."go:stuck"', "FA<FB"]
+    assert texts(sr.cut_sequences(system)) == ['FA."go:stuck"', "FA<FB"]
     assert holds(sr.simulate(system, [], {"a": 1, "b": 2, "p": 0.6}, mttf=True, **SURE).mttf, 1.3)
 
 
 def test_an_event_that_recurs_is_numbered():
     counter = Machine("C", 0, [(0, 1, "F", 1), (1, 2, "F", 1), (1, 0, "R", 1)])
-    assert texts(Machines([counter], "C.2").cut_sequences()) == ['(F<"F#2").("F#2"|R)']
+    assert texts(sr.cut_sequences(Machines([counter], "C.2"))) == ['(F<"F#2").("F#2"|R)']
 
 
 def test_many_independent_reactions_are_no_race():
@@ -132,14 +132,14 @@ def test_many_independent_reactions_are_no_race():
 
 def test_states_after_a_final_failure_do_not_count():
     assert sr.mttf(many(40, "or")).equals("1/(40*lambda)")
-    assert len(many(40, "or", repair=1).cut_sequences()) == 40
+    assert len(sr.cut_sequences(many(40, "or", repair=1))) == 40
 
 
 def test_cut_sequences_of_parts_in_parallel_and_of_pairs_in_series():
-    assert len(many(5, "and", repair=1).cut_sequences()) == math.factorial(5)
+    assert len(sr.cut_sequences(many(5, "and", repair=1))) == math.factorial(5)
     units = [unit(f"{side}{n}", 1, 1) for n in range(6) for side in "AB"]
     pairs = Machines(units, " or ".join(f"A{n}.down and B{n}.down" for n in range(6)))
-    assert set(texts(pairs.cut_sequences(2))) == {
+    assert set(texts(sr.cut_sequences(pairs, 2))) == {
         f"(F{x}{n}<F{y}{n}).(F{y}{n}|R{x}{n})" for n in range(6) for x, y in ("AB", "BA")
     }
 
@@ -281,7 +281,7 @@ def test_a_likely_slip_gets_a_warning(moves, message):
 
 def test_a_failure_that_cannot_occur():
     system = Machines([unit("A", 0)], "A.down")
-    assert system.cut_sequences() == ()
+    assert sr.cut_sequences(system) == ()
     with pytest.warns(sr.SymrelWarning, match="never reach"):
         assert sr.mttf(system)() == math.inf
 
@@ -317,7 +317,7 @@ rate = 2
 def test_a_symbolic_file_tells_like_events_apart(tmp_path):
     (path := tmp_path / "m.toml").write_text(FILE)
     assert sr.mttf(sr.load(path, symbolic=True)).equals("1/lambda_A_fail + 1/lambda_B_fail")
-    assert texts(sr.load(path).cut_sequences()) == ['"A.fail"<"B.fail"']
+    assert texts(sr.cut_sequences(sr.load(path))) == ['"A.fail"<"B.fail"']
 
 
 @pytest.mark.parametrize(
@@ -338,7 +338,7 @@ def test_a_fault_in_a_file_has_its_line(tmp_path, old, new, message):
 def test_the_commands_take_a_file(standby, command, tmp_path):
     sr.save(standby, path := tmp_path / "standby.toml")
     assert "MTTF = 4293.2990469" in command("solve", path).out
-    assert "(FA<RA).(FB|RS).(RA<FS).(FS<FB)" in command("cuts", path).out
+    assert "(FA<RA<FS<FB).(FB|RS)" in command("cuts", path).out
     assert "Agrees" in command("verify", path, "--time", 1000, "--runs", 2000).out
     assert "4293.299" in command("report", path, "--time", 100).out
 

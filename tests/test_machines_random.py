@@ -177,7 +177,7 @@ def test_cut_sequences_are_sure_and_miss_only_detours():
         (start,) = settle(moves, (0, 0, 0))
         if is_down(start):
             continue
-        cuts, queue = built(moves).cut_sequences(), [((), [start])]
+        cuts, queue = sr.cut_sequences(built(moves)), [((), [start])]
         reached = collections.defaultdict(list)
         for order, states in queue:
             reached[states[-1]].append(order)

@@ -78,7 +78,7 @@ def test_pond_power():
 
 
 def test_standby():
-    model = sr.example("repairable_standby")
+    model = sr.example("repairable_standby").markov()
     assert len(model.states) - len(model.failed) == 8
     both_ways(sr.mttf(model), 4293.299046900069)
     assert sr.unreliability(model)(t=1000) == close(0.2070330335793079)

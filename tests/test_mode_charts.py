@@ -39,7 +39,7 @@ def test_twin_engine_has_the_22_cut_sequences():
         *kabir(within("TLTR", right), within("TL", left)),
         *kabir(within("TLTR", left), within("TR", f"VC {right}")),
     ]
-    chart = sr.example("twin_engine", design=True)
+    chart = sr.example("twin_engine")
     assert len(printed) == len(sr.cut_sequences(chart)) == 22
     assert sr.prove(chart, " + ".join(printed)).holds
     assert not sr.prove(chart, " + ".join(printed[:-1])).holds
@@ -53,7 +53,7 @@ THE_40 = [
 
 
 def test_the_44_cut_sequences_miss_the_valve_whose_rate_depends_on_the_mode():
-    chart = sr.example("cross_feed_modes", design=True)
+    chart = sr.example("cross_feed_modes")
     printed = " + ".join(["PF1_stop", "PF1_zero", *within("N", "VF2_stuck VF2_command"), *THE_40])
     assert not sr.prove(chart, printed).holds
     lost = "VR1_stuck_in_N<VF2_stuck_in_FTCF"
@@ -65,7 +65,7 @@ def test_the_44_cut_sequences_miss_the_valve_whose_rate_depends_on_the_mode():
 
 def test_the_44_cut_sequences_hold_if_the_valve_has_one_rate(tmp_path):
     path = tmp_path / "chart.toml"
-    sr.save(sr.example("cross_feed_modes", design=True), path)
+    sr.save(sr.example("cross_feed_modes"), path)
     text = path.read_text()
     for rate in ("VF2SC", "VF2CC"):
         text = text.replace(f"{rate}2", rate).replace(f"{rate}3", rate)
@@ -292,7 +292,7 @@ def test_charts_are_saved_pickled_and_drawn(tmp_path):
     charts = [
         random_chart(1, cyclic=True)[0],
         standby("g", sr.Weibull(2, "eta"), nominal={"g": 0.5, "eta": 3}),
-        sr.example("twin_engine", design=True),
+        sr.example("twin_engine"),
     ]
     for chart in charts:
         sr.save(chart, tmp_path / "chart.toml")

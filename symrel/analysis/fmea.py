@@ -1,6 +1,5 @@
 """Failure modes and effects analysis, from the cut sequences of an architecture's trees."""
 
-import math
 from collections.abc import Iterable
 
 from symrel import parameters
@@ -25,7 +24,7 @@ def fmea(
     such sequence. `max_order` leaves out longer ones.
 
     >>> import symrel as sr
-    >>> fmea(sr.example("pond_oxygen", design=True))
+    >>> fmea(sr.example("pond_oxygen"))
     component  failure_mode  direct_effects   further_effects  order
     Power      Failed        Omission-oxygen                       1
     A.Battery  Failed                         Omission-oxygen      2
@@ -36,9 +35,7 @@ def fmea(
     Generator  Failed        Omission-oxygen                       1
     """
     if not isinstance(architecture, Architecture):
-        raise ModelError(
-            f"An FMEA needs an Architecture, not a {type(architecture).__name__}. For an example's, pass design=True."
-        )
+        raise ModelError(f"An FMEA needs an Architecture, not a {type(architecture).__name__}.")
     if deviations is not None and not isinstance(deviations, Iterable):
         raise ModelError(f"deviations is a list of names, so it cannot be {quoted(deviations)}.")
     limit = None if max_order is None else parameters.whole(max_order, "max_order", 1)
@@ -62,7 +59,7 @@ def fmea(
 def _orders(tree: FaultTree, effect: str, limit: int | None) -> dict[str, int]:
     """The order of the shortest cut sequence in which each event must occur."""
     if is_static(tree):
-        found = _static_orders(CutSets(*stages_of(tree)))
+        found = CutSets(*stages_of(tree)).least_orders()
         return {name: order for name, order in found.items() if limit is None or order <= limit}
     orders: dict[str, int] = {}
     try:
@@ -75,24 +72,3 @@ def _orders(tree: FaultTree, effect: str, limit: int | None) -> dict[str, int]:
         for name in names:
             orders[name] = min(orders.get(name, len(names)), len(names))
     return orders
-
-
-def _static_orders(sets: CutSets) -> dict[str, int]:
-    """Shortest paths through the diagrams of the cut sets, which may be far too many to list."""
-    size: dict[int, float] = dict.fromkeys(sets._leaves, 1)  # of the smallest set of an event or a module
-    below: dict[int, list[float]] = {}
-    for gate, (variables, table) in sets._modules.items():
-        below[gate] = least = [math.inf, 0]
-        for level, high, low in table:
-            least.append(min(size[variables[level]] + least[high], least[low]))
-        size[gate] = least[table.root]
-    rest = dict.fromkeys(size, math.inf) | {sets._top: 0}  # the fewest other events that each needs
-    for gate, (variables, table) in reversed(sets._modules.items()):
-        above = [math.inf] * len(below[gate])
-        above[table.root] = rest[gate]
-        for node, (level, high, low) in reversed(list(enumerate(table, 2))):
-            part = variables[level]
-            rest[part] = min(rest[part], above[node] + below[gate][high])
-            above[high] = min(above[high], above[node] + size[part])
-            above[low] = min(above[low], above[node])
-    return {event.name: int(rest[n]) + 1 for n, event in sets._leaves.items() if rest[n] < math.inf}

@@ -14,7 +14,7 @@ from symrel.models.base import Model
 from symrel.models.design import Design
 from symrel.models.editing import replaced
 from symrel.models.elements import FALSE, Element, Event, Spare
-from symrel.models.markov import may_jump
+from symrel.models.markov import Markov, may_jump
 from symrel.models.snapshots import negation, refuse_negation
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.pandora import chains, checker, cuts, terms
@@ -28,6 +28,7 @@ from symrel.pandora.terms import SAND, Term
 from symrel.solve.cut_sets import CutSets
 from symrel.solve.static import is_static, stages_of
 from symrel.solve.unfolding import unfold
+from symrel.synthesis.machines import Machines
 
 TreeOrText: TypeAlias = Model | str
 
@@ -61,6 +62,8 @@ def is_pandora(tree: FaultTree) -> bool:
 def _tree_of(model: TreeOrText) -> FaultTree:
     if isinstance(model, str):
         return parse(model)
+    if isinstance(model, Markov):
+        raise ModelError("A Markov model has no events to put in order. Use paths for its ways to failure.")
     return as_tree(model._logic() if isinstance(model, Design) else model)
 
 
@@ -165,7 +168,7 @@ def cut_sequences(
     sequences of probability zero, such as those in which independent events tie.
 
     For a static tree, `len` counts them without building any. With negation they leave out the events that
-    must not occur, and a warning says so.
+    must not occur, and a warning says so. For state machines, a repair is an event too.
 
     >>> cut_sequences("A<(B + C) + D.(D + E)")
     D
@@ -173,6 +176,8 @@ def cut_sequences(
     (A|B).(A<C)
     """
     limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
+    if isinstance(tree, Machines):
+        return CutSequences(tree._cut_sequences(limit))
     tree = _tree_of(tree)
     if is_static(tree):
         return _cut_sets(tree, limit, drop_impossible)

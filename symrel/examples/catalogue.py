@@ -6,7 +6,6 @@ from typing import Any
 from symrel.errors import ModelError, quoted, suggestion
 from symrel.examples import architectures, fault_trees, machines, markov_models, mode_charts
 from symrel.models.base import Model
-from symrel.models.design import Design, synthesised
 
 EXAMPLES: dict[str, Callable[[], Model]] = {
     name: build
@@ -16,10 +15,10 @@ EXAMPLES: dict[str, Callable[[], Model]] = {
 }
 
 
-def example(name: str, *, design: bool = False) -> Any:
+def example(name: str) -> Any:
     """A published case study, with a symbol for each rate and the published numbers as nominal values.
 
-    With `design`, it is the architecture, mode chart or state machines from which the model is synthesised.
+    It is a tree, a Markov model, an architecture, a mode chart or state machines. Every measure takes each.
 
     >>> import symrel as sr
     >>> round(sr.unreliability(sr.example("cardiac_assist"))(t=100_000), 12)
@@ -30,7 +29,4 @@ def example(name: str, *, design: bool = False) -> Any:
         raise ModelError(
             f"There is no example {quoted(name)}.{hint} The examples: {', '.join(sorted(EXAMPLES))}."
         )
-    model = EXAMPLES[name]()
-    if design and not isinstance(model, Design):
-        raise ModelError(f"The example {name} is written as a model, and has no design behind it.")
-    return model if design else synthesised(model)
+    return EXAMPLES[name]()

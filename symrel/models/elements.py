@@ -13,6 +13,7 @@ from symrel import parameters
 from symrel.errors import ModelError, quoted, warn
 from symrel.models import display, notation
 from symrel.models.base import Model, post_order
+from symrel.models.design import synthesised
 from symrel.models.lifetimes import Distribution, Exponential, Lifetime, as_lifetime
 from symrel.models.markov import one_line
 from symrel.parameters import Parameter
@@ -88,6 +89,7 @@ class Event(Element):
             raise ModelError(f"The event {shown} has both a lifetime and a rate. Give one of them.")
         if isinstance(lifetime, sympy.Expr) and any(free.name == "t" for free in lifetime.free_symbols):
             lifetime = Distribution(lifetime)
+        lifetime = synthesised(lifetime)
         if lifetime is not None and not isinstance(lifetime, Lifetime):
             raise ModelError(
                 f"The lifetime of {shown} must be a distribution such as Exponential(0.001), not "
@@ -311,7 +313,8 @@ def checked_inputs(inputs: Sequence[object], owner: str) -> tuple[Element, ...]:
         if isinstance(given, Element):
             elements.append(given)
             continue
-        element = given._bare_top(owner) if hasattr(given, "_bare_top") else given
+        part = synthesised(given)
+        element = part._bare_top(owner) if hasattr(part, "_bare_top") else part
         if not isinstance(element, Element):
             mend = (
                 "Unpack a list with *." if isinstance(given, list | tuple) else "Use Event, events or parse."

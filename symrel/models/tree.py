@@ -43,6 +43,7 @@ class FaultTree(Model):
         self, top: Element, *constraints: Constraint | Element, nominal: Mapping[Any, Parameter] | None = None
     ) -> None:
         inherited: Nominal = ()
+        top = synthesised(top)
         if isinstance(top, FaultTree):
             inherited, constraints, top = top._nominal, (*top.constraints, *top._loose, *constraints), top.top
         if not isinstance(top, Element):

@@ -97,7 +97,8 @@ class Report:
             "Parameters": self._parameters,
             "Formulas": self._formulas,
             "Values": self._numbers,
-            "Cut sequences" if is_tree else "Paths to failure": self._cuts if is_tree else self._paths,
+            "Cut sequences": self._cuts if is_tree else self._design_cuts,
+            "Paths to failure": self._paths,
             "Importance": self._importance,
             "Sensitivity": self._sensitivity,
             "Verification": self._verification,
@@ -108,10 +109,10 @@ class Report:
                     f"\\documentclass{'[twocolumn]' * (self._columns == 2)}{{article}}",
                     r"\usepackage{amsmath,amssymb,booktabs,tikz}",
                     r"\setlength{\emergencystretch}{3em}\setlength{\parindent}{0pt}\setlength{\parskip}{1ex}\raggedbottom",
-                    f"\\title{{{escaped(self._title)}}}",
-                    f"\\author{{symrel {symrel.__version__}}}\\date{{}}",
                     r"\begin{document}",
-                    r"\maketitle",
+                    # Not \maketitle: it shortens both columns, and a tall diagram would overrun the second.
+                    f"{{\\raggedright\\LARGE {escaped(self._title)}\\par}}",
+                    f"symrel {symrel.__version__}",
                 ]
             )
         ]
@@ -194,9 +195,19 @@ class Report:
             yield f"There are {len(found):,} minimal cut sequences that can occur. These are the shortest."
         yield self._latex(found[:MAX_ROWS] or found)
 
+    def _design_cuts(self) -> Iterator[str]:
+        if self._design is not None:
+            try:
+                found = cut_sequences(self._design)
+            except ModelError as error:  # a mode chart with a cycle has no tree
+                raise NoClosedForm(str(error)) from None
+            if len(found) > MAX_ROWS:
+                yield f"There are {len(found):,} minimal cut sequences. These are the shortest."
+            yield self._latex(found[:MAX_ROWS] or found)
+
     def _paths(self) -> Iterator[str]:
         first = list(itertools.islice(paths(self._model), 21)) if isinstance(self._model, Markov) else []
-        rows = [(", ".join(path.steps), path.probability(self._values)) for path in first[:20]]
+        rows = [(" → ".join(path.steps), path.probability(self._values)) for path in first[:20]]
         if rows:
             notes = ["There are more paths."] * (len(first) > 20)
             yield self._latex(Table(("states", "probability"), sorted(rows, key=lambda row: -row[1]), notes))

@@ -1,6 +1,7 @@
 """The minimal cut sets of a static tree, as a zero-suppressed diagram for each module."""
 
 import functools
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -53,6 +54,26 @@ class CutSets:
             for own in range(1, min(size, counts[part][-1].degree()) + 1):
                 if counts[gate][high][size - own]:
                     stack.append((chosen, (part, self._root(part), own, (gate, high, size - own, later))))
+
+    def least_orders(self) -> dict[str, int]:
+        """For each event, the size of its smallest set: a shortest path, since the sets may be too many to list."""
+        size: dict[int, float] = dict.fromkeys(self._leaves, 1)  # of the smallest set of an event or a module
+        below: dict[int, list[float]] = {}
+        for gate, (variables, table) in self._modules.items():
+            below[gate] = least = [math.inf, 0]
+            for level, high, low in table:
+                least.append(min(size[variables[level]] + least[high], least[low]))
+            size[gate] = least[table.root]
+        rest = dict.fromkeys(size, math.inf) | {self._top: 0}  # the fewest other events that each needs
+        for gate, (variables, table) in reversed(self._modules.items()):
+            above = [math.inf] * len(below[gate])
+            above[table.root] = rest[gate]
+            for node, (level, high, low) in reversed(list(enumerate(table, 2))):
+                part = variables[level]
+                rest[part] = min(rest[part], above[node] + below[gate][high])
+                above[high] = min(above[high], above[node] + size[part])
+                above[low] = min(above[low], above[node])
+        return {event.name: int(rest[n]) + 1 for n, event in self._leaves.items() if rest[n] < math.inf}
 
     def _root(self, gate: int) -> int:
         return self._modules[gate][1].root

@@ -82,7 +82,7 @@ class _Search:
         if self.left < 0:
             raise TooLarge(
                 f"The cut sequences of the machines take more than {MAX_WORK:,} steps to find. "
-                "Give their method cut_sequences a max_order, or a lower one."
+                "Give cut_sequences a max_order, or a lower one."
             )
 
     def is_sure(self, cut: Cut) -> bool:

@@ -8,7 +8,6 @@ from typing import Any
 
 import sympy
 
-from symrel import parameters
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models import display, notation
 from symrel.models.design import Design
@@ -83,22 +82,13 @@ class Machines(Design):
         found: Markov = vars(self)["_markov"]
         return found
 
-    def cut_sequences(self, max_order: int | None = None) -> tuple[FaultTree, ...]:
-        """The minimal orders of stochastic events that end in failure, each with the events that must not come between.
-
-        An order with a detour, such as a failure that is repaired and leaves no trace, is left out.
-        They are logic only: take probabilities from the machines. `max_order` limits the events that must occur.
-
-        >>> import symrel as sr
-        >>> print(sr.example("repairable_standby", design=True).cut_sequences()[-1])
-        (FA<FS<RA<FB).(FB|RS)
-        """
-        limit = None if max_order is None else parameters.whole(max_order, "The limit on order", 0)
-        return tuple(map(FaultTree, sequences_of(self._network, limit)))
+    def _cut_sequences(self, limit: int | None) -> list[FaultTree]:
+        """The minimal orders of stochastic events that end in failure, each with those that must not come between."""
+        return list(map(FaultTree, sequences_of(self._network, limit)))
 
     def tree(self) -> FaultTree:
-        """The OR of the cut sequences."""
-        tops = [cut.top for cut in self.cut_sequences()]
+        """The OR of the cut sequences. It is logic only: take probabilities from the machines."""
+        tops = [cut.top for cut in self._cut_sequences(None)]
         return FaultTree(Or(*tops) if len(tops) > 1 else tops[0] if tops else FALSE)
 
     def _model(self) -> Markov:
