@@ -34,3 +34,12 @@ def test_a_report_has_the_cut_sequences_of_a_design():
 def test_a_markov_model_has_no_cut_sequences():
     with pytest.raises(sr.ModelError, match="Use paths"):
         sr.cut_sequences(sr.example("hexacopter"))
+
+
+def test_a_narrow_column_splits_a_diagram_between_its_machines():
+    text = sr.latex(sr.example("repairable_standby"), columns=2)
+    pictures = text.split(r"\begin{tikzpicture}")[1:]
+    assert len(pictures) > 1
+    for events in (("FA", "RA"), ("FB", "RB"), ("FS", "RS")):
+        (picture,) = (picture for picture in pictures if events[0] in picture)
+        assert events[1] in picture

@@ -189,6 +189,24 @@ def graph_picture(graph: Graph, spacing: float = 16) -> Picture:
     return picture
 
 
+def _apart(graph: Graph) -> list[Graph]:
+    """Two halves that no edge joins, or nothing."""
+    from scipy.cluster.hierarchy import DisjointSet
+
+    pieces = DisjointSet(node.key for node in graph.nodes)
+    for edge in graph.edges:
+        pieces.merge(edge.source, edge.target)
+    roots = list(dict.fromkeys(pieces[edge.source] for edge in graph.edges))
+    first = {key for root in roots[: len(roots) // 2] for key in pieces.subset(root)}
+    return [
+        graph._replace(
+            nodes=tuple(node for node in graph.nodes if (node.key in first) == side),
+            edges=tuple(edge for edge in graph.edges if (edge.source in first) == side),
+        )
+        for side in ((True, False) if first else ())
+    ]
+
+
 def _halves(graph: Graph) -> list[Graph]:
     """Keeps the edges that leave one node together where it can, and a junction with its branches."""
     minor = {node.key for node in graph.nodes if node.shape in ("junction", "origin")}
@@ -237,5 +255,5 @@ def graph_pictures(graph: Graph, width: float, height: float, shrink: float = 1)
                 break
         if scale(best) >= shrink or len(graph.edges) <= 1:
             return [best]
-    halves = _halves(graph)
+    halves = _apart(graph) or _halves(graph)
     return [picture for half in halves for picture in graph_pictures(half, width, height, shrink)]

@@ -131,7 +131,7 @@ class Report:
 
     def _diagrams(self) -> Iterator[str]:
         if self._design is not None:
-            yield f"{self._latex(self._design)}\n\nThis model is synthesised from it:"
+            yield f"{self._latex(self._design)}\n\n\\subsection*{{The synthesised model}}"
         yield self._latex(self._model)
         inner = [event for event in self._tree.events if isinstance(event.lifetime, Markov)]
         for event in inner if not isinstance(self._model, Lifetime) else ():
