@@ -43,3 +43,18 @@ def test_a_narrow_column_splits_a_diagram_between_its_machines():
     for events in (("FA", "RA"), ("FB", "RB"), ("FS", "RS")):
         (picture,) = (picture for picture in pictures if events[0] in picture)
         assert events[1] in picture
+
+
+@pytest.mark.parametrize(
+    ("example", "name"),
+    [
+        ("repairable_standby", "standby"),
+        ("repairable_standby", "mu_S"),
+        ("twin_engine", "TL"),
+        ("pond_oxygen", "Power"),
+    ],
+)
+def test_latex_renames_what_a_design_shows(example, name):
+    assert "Zeta" in sr.latex(sr.example(example), names={name: "Zeta"})
+    with pytest.raises(sr.ModelError, match="Did you mean"):
+        sr.latex(sr.example(example), names={name + "x": "Zeta"})

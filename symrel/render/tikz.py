@@ -6,7 +6,7 @@ from typing import Any
 
 from symrel.errors import ModelError, quoted
 from symrel.formula.latex_names import checked_names
-from symrel.models.design import Design, synthesised
+from symrel.models.design import Design
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.render.diagram_graphs import Graph, graph_pictures
@@ -29,8 +29,21 @@ def drawable(model: object, names: Names) -> FaultTree | Graph:
     return markov_graph(model, names) if isinstance(model, Markov) else as_tree(model)
 
 
+class _Asked(dict[str, str]):
+    """Renames nothing, and keeps each name that is looked up."""
+
+    def __init__(self) -> None:
+        self.names: set[str] = set()
+
+    def get(self, name: str, default: Any = None) -> Any:
+        self.names.add(name)
+        return default
+
+
 def _names_in(model: object) -> set[str]:
-    model = synthesised(model)
+    if isinstance(model, Design):
+        drawable(model, asked := _Asked())
+        return asked.names
     tree = as_tree(model)
     parts = model.states if isinstance(model, Markov) else [part.name for part in tree._elements]
     symbols = {free.name for quantity in quantities(tree) for free in quantity.value.free_symbols}
