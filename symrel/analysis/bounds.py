@@ -11,6 +11,7 @@ from symrel import progress
 from symrel.algebra import graph
 from symrel.algebra.closure import is_infinite
 from symrel.algebra.graph import INFINITY
+from symrel.analysis.fuzzy import Fuzzy
 from symrel.errors import ModelError, TooLarge, quoted, warn
 from symrel.formula import arguments, intervals, points
 from symrel.formula.enclosure import Enclosure
@@ -56,14 +57,14 @@ def bounds(
         raise ModelError(f"{name} has both a range and a value.")
     fixed |= {name: spans.pop(name) for name, span in list(spans.items()) if isinstance(span, numbers.Real)}
     if arguments.is_array(fixed.get("t")) or arguments.is_array(alpha_cut):
-        times, cuts = np.broadcast_arrays(
-            arguments.array("t", fixed.get("t", 0)), arguments.array("alpha_cut", alpha_cut)
-        )
+        given = {"t": fixed.get("t", 0), "alpha_cut": alpha_cut}
+        shape, flat = arguments.broadcast({name: arguments.array(name, one) for name, one in given.items()})
+        times, cuts = flat["t"], flat["alpha_cut"]
         found = [
             bounds(formula, spans, {**fixed, "t": time} if "t" in fixed else fixed, alpha_cut=cut)
-            for time, cut in zip(times.ravel().tolist(), cuts.ravel().tolist(), strict=True)
+            for time, cut in zip(times.tolist(), cuts.tolist(), strict=True)
         ]
-        return Bounds(*(np.reshape([pair[side] for pair in found], times.shape) for side in (0, 1)))
+        return Bounds(*(side.reshape(shape) for side in _nested(np.reshape(found, (-1, 2)), times, cuts).T))
     box = {name: _span(name, span, alpha_cut) for name, span in spans.items()}
     exact = {name: node for name, node in formula._numbers(fixed, box).items() if name not in box}
     time = exact.pop("t", None)
@@ -75,8 +76,24 @@ def bounds(
     return _range(free, {name: span for name, span in box.items() if name in free._context.names})
 
 
+def _nested(found: np.ndarray, times: np.ndarray, cuts: np.ndarray) -> np.ndarray:
+    """The bounds of a cut also hold for every higher one, so they need not stick out by their slack."""
+    order = np.lexsort((cuts, times))
+    for run in np.split(order, np.flatnonzero(times[order][1:] != times[order][:-1]) + 1):
+        found[run, 0], found[run, 1] = (
+            np.maximum.accumulate(found[run, 0]),
+            np.minimum.accumulate(found[run, 1]),
+        )
+    return found
+
+
 def _span(name: str, span: Any, alpha_cut: Any) -> tuple[float, float]:
-    ends = span.cut(alpha_cut) if hasattr(span, "cut") else span
+    ends = span.cut(alpha_cut) if isinstance(span, Fuzzy) else span
+    if isinstance(span, Fuzzy) and ends[1] == math.inf:
+        raise ModelError(
+            f"The cut of {name} at {alpha_cut:g} reaches an infinite rate, which stands for a probability of 1. "
+            "Try a higher alpha_cut."
+        )
     if isinstance(ends, str) or not arguments.is_array(ends) or len(ends) != 2:
         raise ModelError(f"The range of {name} is (low, high) or a Fuzzy number, not {quoted(span)}.")
     low, high = arguments.array(name, ends).tolist()
@@ -102,6 +119,9 @@ def _range(formula: Formula, box: Mapping[str, tuple[float, float]]) -> Bounds:
     label = formula._context.label
     is_probability = label.name in ("F", "R", "A", "U") and not label.derivatives and label.relation == "="
     searches = [_Search(sign, names, enclosure, value, low, high, seen, is_probability) for sign in (1, -1)]
+    for search in searches:  # 0 may be near enough for a probability, but a monotone one deserves its own end
+        if search.bound < search.best:
+            search.refine(0)
     while True:
         least, most = searches[0].best, -searches[1].best
         finite = [abs(end) for end in (least, most) if math.isfinite(end)]
