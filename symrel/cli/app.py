@@ -16,6 +16,7 @@ _COMMANDS = {
     "solve": ("solve", "Derive and evaluate a model's formulas."),
     "verify": ("verify", "Check formulas against independent solvers."),
     "report": ("report", "Write a LaTeX report."),
+    "monitor": ("monitor", "Replay telemetry through a run-time monitor."),
     "prove": ("pandora", "Prove or refute a temporal law."),
     "table": ("pandora", "Print a temporal truth table."),
     "cuts": ("pandora", "List the minimal cut sequences."),

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from typing import Any
 
 from symrel.errors import ModelError, quoted, suggestion
-from symrel.examples import architectures, fault_trees, machines, markov_models, mode_charts
+from symrel.examples import architectures, drones, fault_trees, machines, markov_models, mode_charts
 from symrel.models.base import Model
 
 EXAMPLES: dict[str, Callable[[], Model]] = {
     name: build
-    for module in (fault_trees, markov_models, architectures, mode_charts, machines)
+    for module in (fault_trees, markov_models, drones, architectures, mode_charts, machines)
     for name, build in vars(module).items()
     if getattr(build, "__module__", None) == module.__name__ and not name.startswith("_")
 }
