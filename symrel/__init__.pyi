@@ -9,6 +9,9 @@ from .analysis.bounds import bounds as bounds
 from .analysis.diagnosis import diagnose as diagnose
 from .analysis.explanation import explain as explain
 from .analysis.fmea import fmea as fmea
+from .analysis.fuzzy import Fuzzy as Fuzzy
+from .analysis.fuzzy import onisawa as onisawa
+from .analysis.fuzzy_gates import fuzzy_gates as fuzzy_gates
 from .analysis.importance import importance as importance
 from .analysis.measures import density as density
 from .analysis.measures import hazard as hazard
@@ -17,6 +20,8 @@ from .analysis.measures import moment as moment
 from .analysis.measures import mttf as mttf
 from .analysis.measures import reliability as reliability
 from .analysis.measures import unreliability as unreliability
+from .analysis.monitor import Monitor as Monitor
+from .analysis.monitor_symptoms import Symptom as Symptom
 from .analysis.observation import observe as observe
 from .analysis.paths import paths as paths
 from .analysis.propagation import propagate as propagate
@@ -47,6 +52,7 @@ from .formats.files import load as load
 from .formats.files import save as save
 from .formats.values import load_values as load_values
 from .formula.formula import Formula as Formula
+from .models.acceleration import arrhenius as arrhenius
 from .models.constraints import Fdep as Fdep
 from .models.constraints import Mutex as Mutex
 from .models.constraints import Seq as Seq

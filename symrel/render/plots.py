@@ -4,8 +4,11 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+from symrel.analysis.fuzzy import Fuzzy
+from symrel.analysis.fuzzy_gates import FuzzyGates
 from symrel.analysis.importance import Importance
 from symrel.analysis.measures import unreliability
+from symrel.analysis.monitor_replay import Replay
 from symrel.analysis.propagation import Propagation
 from symrel.analysis.sensitivity import Sensitivities
 from symrel.analysis.states import Formulas
@@ -20,7 +23,9 @@ from symrel.render import plot_labels
 from symrel.render.plot_bands import band as draw_band
 from symrel.render.plot_bars import draw_importance, draw_tornado
 from symrel.render.plot_curves import draw_curves, scale_axes
+from symrel.render.plot_fuzzy import draw_memberships
 from symrel.render.plot_points import draw_marks, marks_of
+from symrel.render.plot_replay import draw_replay
 from symrel.render.plot_request import Request, add_legend
 from symrel.render.plot_sweeps import draw_sweep
 
@@ -62,11 +67,15 @@ def _draw(thing: object, request: Request) -> Any:
 @_draw.register(list)
 @_draw.register(tuple)
 def _several(things: Any, request: Request) -> Any:
+    if any(isinstance(thing, Fuzzy) for thing in things):
+        return draw_memberships([(None, thing) for thing in things], request)
     return draw_curves([(_model_name(thing), _formula(thing)) for thing in things], request)
 
 
 @_draw.register(Mapping)
 def _labelled(things: Mapping[Any, Any], request: Request) -> Any:
+    if any(isinstance(thing, Fuzzy) for thing in things.values()):
+        return draw_memberships([(plot_labels.text(key), thing) for key, thing in things.items()], request)
     return draw_curves([(plot_labels.text(key), _formula(thing)) for key, thing in things.items()], request)
 
 
@@ -106,6 +115,23 @@ def _band(result: Propagation, request: Request) -> Any:
     draw_band(axes, result, plot_labels.axis_title(result._formula._context.label))
     scale_axes(axes, request.is_log("x"), request.is_log("y"))
     return axes
+
+
+@_draw.register
+def _membership(number: Fuzzy, request: Request) -> Any:
+    return draw_memberships([(None, number)], request)
+
+
+@_draw.register
+def _fuzzy_top(result: FuzzyGates, request: Request) -> Any:
+    title = "Possibility of the top by Kabir's operators (not a bound)"
+    return draw_memberships([(None, result.possibility)], request, title)
+
+
+@_draw.register
+def _replay(result: Replay, request: Request) -> Any:
+    request.refuse("A replay", *_OPTIONS)
+    return draw_replay(result, request)
 
 
 @_draw.register(Verification)

@@ -9,6 +9,7 @@ import sympy
 from symrel.analysis.claims import ClaimCheck
 from symrel.analysis.cut_lists import CutSequences
 from symrel.analysis.explanation import Explanation
+from symrel.analysis.fuzzy import Fuzzy
 from symrel.analysis.measures import unreliability
 from symrel.analysis.paths import Path, Paths
 from symrel.analysis.rewrites import Derivation
@@ -25,7 +26,7 @@ from symrel.pandora.catalogue import Law, Laws
 from symrel.pandora.checker import Check
 from symrel.pandora.prover import Verdict
 from symrel.pandora.table import TruthTable
-from symrel.render import latex_logic, latex_results, latex_tables
+from symrel.render import latex_fuzzy, latex_logic, latex_results, latex_tables
 from symrel.render.latex_text import ragged
 from symrel.tables import Table
 
@@ -37,6 +38,7 @@ _WRITERS: tuple[tuple[Any, Callable[[Any, float, Any, str | None], str]], ...] =
     (CutSequences, latex_logic.cut_sequences),
     (Derivation, latex_logic.derivation),
     (Laws, latex_logic.laws),
+    (Fuzzy, latex_fuzzy.number),
     (sympy.Basic, latex_results.expression),
 )
 
@@ -70,6 +72,8 @@ def latex(
     for kind, write in _WRITERS:
         if isinstance(thing, kind):
             return write(thing, width, names, label)
+    if isinstance(thing, Mapping) and _all_are(list(thing.values()), Fuzzy):
+        return latex_fuzzy.table(thing, width, names, label)
     if isinstance(thing, Model):
         return _model(thing, width, names, label, diagram)
     if isinstance(thing, Path):
