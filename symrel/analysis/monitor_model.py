@@ -10,6 +10,7 @@ from symrel import parameters
 from symrel.analysis.monitor_symptoms import Symptom, exact_number, rational
 from symrel.errors import ModelError, listing, quoted, suggestion, warn
 from symrel.formula import arguments
+from symrel.models.constraints import Fdep
 from symrel.models.editing import changed, replaced, unused_names
 from symrel.models.elements import And, Element, Event, Or, PriorityGate, Vote, title
 from symrel.models.lifetimes import Distribution, Exponential, Lifetime, Quantity, as_lifetime
@@ -39,9 +40,12 @@ def linked(tree: FaultTree, symptoms: Mapping[str, Symptom]) -> tuple[FaultTree,
             names: tuple[str, ...] = (str(symptom.parameter),)
             outcomes = [(rational(value),) for value in symptom._outcomes]
         else:
-            target = event = _event(symptom.event, events)
-            life = _chain(event)
-            seen = [_states(event, life, outcome) for outcome in symptom._outcomes]
+            try:
+                target = event = _event(symptom.event, events)
+                life = _chain(event, tree)
+                seen = [_states(event, life, outcome) for outcome in symptom._outcomes]
+            except ModelError as error:
+                raise ModelError(f"The symptom {quoted(reading)}: {error}") from None
             first, *others = dict.fromkeys(state for chances in seen for state in chances)
             names = tuple(next(fresh) for _ in others)
             outcomes = [tuple(chances.get(state, fmpq(0)) for state in others) for chances in seen]
@@ -70,7 +74,7 @@ def _event(name: str, elements: Mapping[str, Element]) -> Event:
     return found
 
 
-def _chain(event: Event) -> Markov:
+def _chain(event: Event, tree: FaultTree) -> Markov:
     """The event as states. A repair leads to the event's own start, whatever state is seen now."""
     life = event.lifetime
     if life is not None and event.probability not in (None, 1):
@@ -83,6 +87,11 @@ def _chain(event: Event) -> Markov:
         life = changed(plain, _moves=((*plain._moves[0][:2], life or Exponential(0)),))
     if event.repair in (None, 0):
         return life
+    if any(isinstance(part, Fdep) and event in part.inputs[1:] for part in tree.constraints):
+        raise ModelError(  # as a Markov model with repairs, it would come back together with its trigger
+            f"{title(event)} is a dependent with a repair of its own, and cannot have a symptom. "
+            "Watch its trigger, or describe both in one Markov model."
+        )
     repair = as_lifetime(event.repair, "The repair rate")
     moves = [move for move in life._moves if move[0] not in life.failed]
     return changed(life, _moves=(*moves, *((state, life._start, repair) for state in life.failed)))

@@ -73,6 +73,7 @@ def replay(monitor: Monitor, telemetry: Any, time: str, encoding: str | None) ->
     wanted = {time: Column(), **{name: _column(symptom) for name, symptom in monitor.symptoms.items()}}
     is_file = isinstance(telemetry, str | os.PathLike)
     log = read_telemetry(telemetry, wanted, encoding) if is_file else _in_memory(telemetry, wanted)
+    place = f"{telemetry}, line" if is_file else "Row"
     rows, problems, clock = [], [], _Clock()
     for count, (line, cells) in enumerate(log.rows):
         progress.report(f"Replaying row {count + 1:,} of {len(log.rows):,}")
@@ -81,11 +82,15 @@ def replay(monitor: Monitor, telemetry: Any, time: str, encoding: str | None) ->
         try:
             status = monitor.update({} if fault else readings)
         except ModelError as error:
-            raise ModelError(f"{f'{telemetry}, line' if is_file else 'Row'} {line}: {error}") from None
+            raise ModelError(f"{place} {line}: {error}") from None
         causes = {time: fault} if fault else status.problems
         problems += [Problem(line, name, cause) for name, cause in causes.items()]
         text = "; ".join(f"{name}: {cause}" for name, cause in causes.items())
         rows.append((line, now, *map(_cell, readings.values()), *status[:3], text or None))
+    if all(row[1] is None for row in rows):
+        raise (ParseError if is_file else ModelError)(
+            f"{place} {problems[0].row}, column {quoted(time)}: {problems[0].cause}. No row has a usable time."
+        )
     return Replay(monitor, rows, problems, log, clock.unit or log.units.get(time, ""))
 
 
@@ -172,8 +177,9 @@ def _moment(cell: Any) -> Any:
         if parts := _CLOCK.fullmatch(cell):
             seconds = float(parts[3].replace(",", "."))
             return datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=seconds)
+        text = re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell)
         with contextlib.suppress(ValueError):
-            return datetime.datetime.fromisoformat(cell)
+            return datetime.datetime.fromisoformat(re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", text))
         raise BadReading(f"{quoted(cell)} is not a number, h:mm:ss or a date such as 2024-05-31 14:00:00")
     value = to_float(number(cell))
     if math.isinf(value):

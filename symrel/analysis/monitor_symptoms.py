@@ -192,7 +192,7 @@ def _code(value: Any) -> Any:
     try:
         return number(value)
     except BadReading:
-        return unicodedata.normalize("NFC", str(value)).strip().casefold()
+        return unicodedata.normalize("NFKC", str(value)).strip().casefold()
 
 
 def _pairs(given: Any) -> list[tuple[Any, Any]]:

@@ -11,6 +11,7 @@ from symrel.formats.sheets import Row, Sheet, is_number, read_sheet
 
 _TITLE_ROWS = 50
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^][]*)\]|\(([^()]*)\))", re.DOTALL)
+_TIME_UNITS = ("us", "μs", "ms", "s", "sec", "seconds", "min", "minutes", "h", "hours", "days")
 _SPELLINGS = {"percent": "%", "pct": "%", "celsius": "c", "fahrenheit": "f", "kelvin": "k"}
 
 
@@ -46,9 +47,13 @@ def read_telemetry(
     except ParseError as error:
         raise sheet.error(header, str(error)) from None
     rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    if rows and _holds_units(rows[0], places, wanted):
-        units |= {name: unit for name, n in places.items() if (unit := rows[0].cell(n).strip("[]()"))}
-        rows = rows[1:]
+    if rows and (stated := _row_of_units(rows[0], places, wanted)):
+        try:
+            for name, unit in stated.items():
+                _check_unit(name, unit, wanted[name])
+        except ParseError as error:
+            raise sheet.error(rows[0], str(error)) from None
+        units, rows = units | stated, rows[1:]
     if not rows:
         raise sheet.error(header, "no readings follow the header.")
     columns = {name: column._replace(unit=column.unit or units.get(name)) for name, column in wanted.items()}
@@ -87,11 +92,7 @@ def find_columns(
         if len(found) > 1:
             raise ParseError(f"{len(found)} columns have the name {quoted(name)}. Keep one.")
         places[name], unit = found[0]
-        if unit and column.unit and _unit(unit) != _unit(column.unit):
-            raise ParseError(
-                f"the column {quoted(name)} is in {quoted(unit)}, but its symptom is in {quoted(column.unit)}. "
-                "Convert the readings, or change the symptom."
-            )
+        _check_unit(name, unit, column)
         units |= {name: unit} if unit else {}
     return places, units
 
@@ -118,12 +119,20 @@ def _unit(text: str) -> str:
     return _SPELLINGS.get(plain, plain)
 
 
-def _holds_units(row: Row, places: Mapping[str, int], wanted: Mapping[str, Column]) -> bool:
-    stated = [
-        (row.cell(places[name]).strip("[]()"), column.unit) for name, column in wanted.items() if column.unit
-    ]
-    agrees = bool(stated) and all(_unit(text) == _unit(unit) for text, unit in stated)
-    return agrees and not any(map(is_number, row.cells))
+def _check_unit(name: str, unit: str, column: Column) -> None:
+    if unit and column.unit and _unit(unit) != _unit(column.unit):
+        raise ParseError(
+            f"the column {quoted(name)} is in {quoted(unit)}, but its symptom is in {quoted(column.unit)}. "
+            "Convert the readings, or change the symptom."
+        )
+
+
+def _row_of_units(row: Row, places: Mapping[str, int], wanted: Mapping[str, Column]) -> dict[str, str]:
+    """Nothing unless a known unit shows that it is one, since a row of lost readings has no numbers either."""
+    stated = {name: unit for name, n in places.items() if (unit := row.cell(n).strip("[]()-–"))}
+    known = {*_TIME_UNITS, *(_unit(column.unit) for column in wanted.values() if column.unit)}
+    is_data = any(is_number(text) or text.casefold() in wanted[name].words for name, text in stated.items())
+    return {} if is_data or known.isdisjoint(map(_unit, stated.values())) else stated
 
 
 def _bare(text: str, column: Column) -> str:

@@ -14,7 +14,7 @@ from symrel.algebra.graph import INFINITY, Node, Op
 from symrel.formula import balls
 from symrel.formula.formula import Formula
 
-_BITS = 192
+_BITS = 128
 _FLOAT_BITS = 54
 
 
