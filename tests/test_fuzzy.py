@@ -135,8 +135,7 @@ def test_aggregation_by_hand():
     low, high = Fuzzy(0, 1, 2), Fuzzy(4, 5, 7, 8)
     assert Fuzzy.aggregate([low, low, high], relaxation=0) == low
     assert Fuzzy.aggregate([low, low, high], [1, 0, 3], relaxation=1).corners == close((3, 4, 5.5, 6.5))
-    assert Fuzzy.aggregate([low, high], [1, 3]).corners == close((2.5, 3.5, 4.75, 5.75))  # 3/8
-    assert 5 / 8
+    assert Fuzzy.aggregate([low, high], [1, 3]).corners == close((2.5, 3.5, 4.75, 5.75))  # shares 3:5
     assert Fuzzy.aggregate(["Very High", "very_high", " VH", "very-high"] * 3) == Fuzzy(0.92, 0.96, 1)
     assert Fuzzy.aggregate(iter(["vl"]), scale="even") == Fuzzy(0, 0, 0.05, 0.2)
     assert Fuzzy.aggregate(["Rare"], scale={"rare": low, "frequent": high}) == low
