@@ -6,14 +6,16 @@ from symrel import parameters
 from symrel.errors import warn
 from symrel.parameters import Parameter
 
-_BOLTZMANN = sympy.Rational(8617, 10**8)  # eV/K
 _COLD = 150  # K
 
 
-def arrhenius(temperature: Parameter, reference: Parameter, energy: Parameter) -> sympy.Expr:
+def arrhenius(
+    temperature: Parameter, reference: Parameter, energy: Parameter, *, k: Parameter = 8.617e-5
+) -> sympy.Expr:
     """The factor exp(E/k·(1/reference - 1/temperature)) on a failure rate that holds at the `reference`.
 
-    Temperatures are in kelvin, the activation `energy` E is in electronvolts, and k is 8.617e-5 eV/K.
+    Temperatures are in kelvin, the activation `energy` E is in electronvolts, and Boltzmann's constant
+    `k` is in eV/K. A name for k keeps its digits out of a printed formula.
 
     >>> import symrel as sr
     >>> chip = sr.Event("chip", rate=sr.arrhenius("T", 302.15, 0.3) / 1000)
@@ -25,6 +27,7 @@ def arrhenius(temperature: Parameter, reference: Parameter, energy: Parameter) -
     for value in (actual, usual):
         if value.is_number and value < _COLD:
             warn(f"arrhenius takes kelvin, and {parameters.plain(value)} K is very cold. For °C, add 273.15.")
+    boltzmann = parameters.positive(k, "Boltzmann's constant")
     return sympy.exp(
-        parameters.constant(energy, "The activation energy") / _BOLTZMANN * (1 / usual - 1 / actual)
+        parameters.constant(energy, "The activation energy") / boltzmann * (1 / usual - 1 / actual)
     )
