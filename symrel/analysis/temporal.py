@@ -139,7 +139,8 @@ def _one_claim(text: object) -> chains.Chain:
 def load_laws(path: str | os.PathLike[str]) -> Laws:
     """The catalogue with the laws of a file added. Each line `NAME: LEFT <=> RIGHT` is proved first.
 
-    >>> path = getfixture("tmp_path") / "mine.txt"
+    >>> from pathlib import Path
+    >>> path = Path("mine.txt")
     >>> _ = path.write_text("twice: (X<Y)<Y <=> FALSE")
     >>> load_laws(path)["twice"]
     twice: (X<Y)<Y <=> FALSE

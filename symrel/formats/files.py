@@ -34,7 +34,8 @@ def load(
     take from an Open-PSA file, which is needed if several could be the top.
 
     >>> import symrel as sr
-    >>> path = getfixture("tmp_path") / "pair.dft"
+    >>> from pathlib import Path
+    >>> path = Path("pair.dft")
     >>> _ = path.write_text("toplevel T; T or A B; A lambda=0.5; B lambda=1.5;")
     >>> mean = sr.mttf(sr.load(path, symbolic=True))
     >>> mean, mean()
@@ -80,9 +81,8 @@ def save(model: Model, path: str | os.PathLike[str]) -> None:
     What that format cannot express is refused by name.
 
     >>> import symrel as sr
-    >>> path = getfixture("tmp_path") / "battery.toml"
-    >>> sr.save(sr.example("battery"), path)
-    >>> sr.load(path) == sr.example("battery")
+    >>> sr.save(sr.example("battery"), "battery.toml")
+    >>> sr.load("battery.toml") == sr.example("battery")
     True
     """
     if not isinstance(path, str | os.PathLike):

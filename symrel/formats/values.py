@@ -24,7 +24,8 @@ def load_values(
     separator, the decimal mark and, unless it is given, the encoding are found out.
 
     >>> import symrel as sr
-    >>> path = getfixture("tmp_path") / "rates.csv"
+    >>> from pathlib import Path
+    >>> path = Path("rates.csv")
     >>> _ = path.write_text("Event;Rate\\nA;0,5\\nB;1,2E-05\\n")
     >>> sr.load_values(path, sr.parse("A.B"))
     {'lambda_A': 1/2, 'lambda_B': 3/250000}
