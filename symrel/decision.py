@@ -29,6 +29,14 @@ class Diagram:
             self.lows.append(low)
         return found
 
+    def deciding(self, root: int) -> int:
+        """A bit for each variable that makes the function true alone, or without which it is false."""
+        enough, needed = [0, -1], [-1, 0]
+        for level, high, low in zip(self.levels[2:], self.highs[2:], self.lows[2:], strict=True):
+            enough.append(enough[high] & enough[low] | (high == TRUE) << level)
+            needed.append(needed[high] & needed[low] | (low == FALSE) << level)
+        return enough[root] | needed[root]
+
     def restrict(self, root: int, level: int, value: bool) -> int:
         """The function with one variable fixed."""
         done, stack = self._restricted, [root]

@@ -180,3 +180,15 @@ def test_arrays_near_equal_rates_keep_their_digits():
         exact = [mpmath.mpf(repr(rate)) for rate in rates.tolist()]
         expected = [float(1 - (b * mpmath.exp(-1) - mpmath.exp(-b)) / (b - 1)) for b in exact]
     assert cold(t=1, a=1, b=rates).tolist() == close(expected)
+
+
+@pytest.mark.parametrize(("rate", "exponent"), [("1/theta", "t/theta"), ("2*a/(b + c)", "2*a*t/(b + c)")])
+def test_time_stands_above_the_fraction_bar(rate, exponent):
+    assert str(sr.reliability(sr.Event("A", rate=rate))) == f"R(t) = exp(-{exponent})"
+
+
+def test_a_common_cause_is_one_factor():
+    supply = sr.Event("P", sr.Weibull(2, "eta"))
+    R = sr.reliability(sr.Vote(2, *(sr.Or(sr.Event(name, rate="x"), supply) for name in "ABC")))
+    assert str(R).count("eta") == 1
+    assert R(t=1, eta=2, x=1) == pytest.approx(math.exp(-0.25) * (3 * math.exp(-2) - 2 * math.exp(-3)))

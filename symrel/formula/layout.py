@@ -295,8 +295,15 @@ class Layout:
         boxes = [self.style.digits(text[start : start + 5]) for start in range(0, len(text), 5)]
         return self._name(None, [Piece(box, box) for box in boxes])
 
-    def _term(self, node: Node, weight: fmpq, whole: bool = False, turned: Node | None = None) -> list[Box]:
-        """A product as one box, or as several if it is wider than a line."""
+    def _term(
+        self,
+        node: Node,
+        weight: fmpq,
+        whole: bool = False,
+        turned: Node | None = None,
+        last: Box | None = None,
+    ) -> list[Box]:
+        """A product as one box, or as several if it is wider than a line. `last` ends its numerator."""
         style = self.style
         parts = (
             [] if node is ONE else graph.factors(node) if whole or node not in self._names else [(node, 1)]
@@ -321,6 +328,7 @@ class Layout:
                 if parts == [(base, 1)] and base.data == "root_sum"
                 else (self._turned if base is turned else self._factor)(base, abs(power))
             )
+        above += [last] if last else []
         front = [style.fraction(join(above or [style.digits("1")], style.times), below)] if below else above
         box = join([*front, *after] or [style.digits("1")], style.times)
         if box.width + style.minus.width <= style.room:
@@ -357,6 +365,10 @@ class Layout:
         if rate is ONE:
             return style.call("exp", [join([style.negative, time])])
         single = len(terms) + bool(constant) == 1 and (constant or terms[0][1]) > 0
+        if single and rate not in self._names:
+            term, weight = terms[0] if terms else (ONE, constant)
+            if weight.height_bits() < 64 and len(whole := self._term(term, weight, last=time)) == 1:
+                return style.call("exp", [join([style.negative, *whole])])  # t/theta, not 1/theta*t
         box = self._boxes[rate] if single or rate in self._names else style.group(self._boxes[rate])
         return style.call("exp", [join([style.negative, box, style.times, time])])
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, ZERO, Node
-from symrel.decision import FALSE, TRUE
+from symrel.decision import FALSE, TRUE, Diagram
 from symrel.solve import conditioning, lumping, races, rules
 from symrel.solve.crown import Crown, build
 from symrel.solve.distribution import Distribution, distribution
@@ -19,6 +19,8 @@ from symrel.solve.goals import DiagramGoals
 from symrel.solve.machine import Machine
 from symrel.solve.modules import Module
 from symrel.solve.network import NEGATING, STATIC, Kind, Unit, below, connected
+
+_READABLE = 200  # nodes; the formula of a larger diagram is not worth building it twice
 
 
 class Shared(NamedTuple):
@@ -47,15 +49,14 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
         if key in cores and len(block) > 1 and (plan := conditioning.plan(block, solved)):
             block[:] = [unit for outputs in plan.outputs for unit in outputs]
             plans[block[0]] = plan
-    levels = {unit: level for level, unit in enumerate(unit for block in blocks.values() for unit in block)}
-    diagram, root = build(Crown(module.top, gates, levels))
+    order, levels, diagram, root = _ordered(module.top, gates, list(blocks.values()))
     size = len(diagram.levels) - 2 if gates else 0
 
     # From the top down, find where each block is entered and left. Then sum from the bottom up.
     entered: dict[int, dict[int, None]] = defaultdict(dict, {diagram.levels[root]: {root: None}})
     exits: dict[int, Mapping[int, tuple[Node, Node]]] = {}
     states, warnings = 0, list[str]()
-    for block in blocks.values():
+    for block in order:
         entries = [node for unit in block for node in entered.pop(levels[unit], ())]
         plan = plans.get(block[0]) if entries else None
         if plan and (found := conditioning.solve(plan, diagram, entries, levels)):
@@ -84,6 +85,23 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
         )
         values[node] = failed, working
     return Shared(distribution(*values[root]), size, states, warnings)
+
+
+def _ordered(
+    top: Unit, gates: list[Unit], blocks: list[list[Unit]]
+) -> tuple[list[list[Unit]], dict[Unit, int], Diagram, int]:
+    """A variable that decides the top alone, as a common cause does, goes first. It is then one factor."""
+
+    def built(order: list[list[Unit]]) -> tuple[list[list[Unit]], dict[Unit, int], Diagram, int]:
+        levels = {unit: level for level, unit in enumerate(unit for block in order for unit in block)}
+        return order, levels, *build(Crown(top, gates, levels))
+
+    first = _, levels, diagram, root = built(blocks)
+    if len(diagram.levels) > _READABLE:
+        return first
+    deciding = diagram.deciding(root)
+    better = sorted(blocks, key=lambda block: len(block) > 1 or not deciding >> levels[block[0]] & 1)
+    return first if better == blocks else built(better)
 
 
 def _own_distribution(unit: Unit) -> Distribution:
