@@ -183,6 +183,8 @@ def _convert(value: object, known: Collection[str], closed: bool) -> sympy.Expr:
         return _from_decimal(str(value))
     if hasattr(value, "_sympy_"):
         return _from_sympy(value._sympy_())
+    if hasattr(value, "membership") or hasattr(value, "ppf"):
+        raise ModelError("keep the parameter a symbol, and give its uncertainty to bounds or propagate.")
     raise ModelError("give a number, a name, an arithmetic string or a SymPy expression.")
 
 

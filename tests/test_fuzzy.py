@@ -353,6 +353,7 @@ def gates(text, **given):
         (lambda: Fuzzy(1, 3, 2), "low to high"),
         (lambda: Fuzzy(1, 2, math.nan), "finite number"),
         (lambda: Fuzzy(1, 2, "x"), "finite number"),
+        (lambda: sr.Event("A", rate=MIDDLE), "to bounds or propagate"),
         (lambda: MIDDLE.cut(1.5), "between 0 and 1"),
         (lambda: MIDDLE.probability_to_rate(0), "positive"),
         (lambda: Fuzzy(1, 2, 3).probability_to_rate(1), "must be a probability"),

@@ -450,6 +450,11 @@ def test_bad_descriptions(own, old, new, message):
         sr.Monitor.load(own(OWN.replace(old, new)))
 
 
+def test_a_description_is_no_model(own):
+    with pytest.raises(sr.ParseError, match="describes a monitor"):
+        sr.load(own(OWN))
+
+
 def test_the_manual_shows_the_shipped_description():
     page = (ROOT / "docs/monitoring.md").read_text(encoding="utf-8")
     (shown,) = re.findall(r"```toml monitor\n(.*?)```", page, re.DOTALL)

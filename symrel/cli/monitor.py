@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import symrel
+from symrel import progress
 from symrel.cli import inputs
 from symrel.cli.terminal import REFUTED, complain, working
 from symrel.errors import SymrelError, quoted
@@ -54,6 +55,7 @@ def monitor(
         watcher = read_monitor(description, symrel.Monitor, horizon, inputs.settings_from(settings))
         result = watcher.replay(telemetry, time_column, encoding=encoding)
         if plot is not None:
+            progress.report("Drawing the plot")
             write_text(plot, _picture(result, kind))
     if as_csv:
         print(result.to_csv(), end="")

@@ -72,6 +72,8 @@ def read_toml(text: str, origin: str, symbolic: bool) -> Model:
 
 
 def _read(file: Table, named: toml_values.Namer, nominal: dict[str, Any]) -> Model:
+    if file.has("symptoms"):
+        raise file.error("this describes a monitor, not a model. Use Monitor.load, or symrel monitor.")
     for kind in filter(file.has, KINDS):
         nominal |= toml_values.read_nominal(file)
         return _codec(kind).read(file.table(kind), named, nominal)
