@@ -4,7 +4,7 @@ import math
 
 import pytest
 from scipy.integrate import quad
-from scipy.special import gammainc
+from scipy.special import expn, gammainc
 from support import close
 
 import symrel as sr
@@ -130,3 +130,26 @@ def test_a_gompertz_distribution_is_checked_at_once():
 def test_equals_looks_at_every_piece():
     assert not sr.unreliability(sr.Deterministic(500)).equals(0)
     assert not sr.unreliability(sr.Uniform(500, 501)).equals(sr.unreliability(sr.Uniform(500, 502)))
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1e-3, 0.02, 1, 1e7])
+@pytest.mark.parametrize(
+    ("cdf", "mean"),
+    [
+        ("1 - 1/(1 + t/a)^3", 1 / 2),
+        ("1 - 1/(1 + (t/a)^3)", math.pi / 3 / math.sin(math.pi / 3)),
+        ("1 - 1/(1 + (t/a)^25)", math.pi / 25 / math.sin(math.pi / 25)),
+        ("1 - 1/(1 + (t/a)^2)^2", math.pi / 4),
+        ("1 - 2/(1 + exp(t/a))", 2 * math.log(2)),
+    ],
+)
+def test_a_quotient_has_a_time_scale_of_its_own(cdf, mean, scale):
+    """The Lomax, log-logistic, Burr and half-logistic laws, which are not smooth on the scale of 1."""
+    assert sr.mttf(sr.Distribution(cdf))(a=scale) == close(mean * scale, rel=1e-9)
+
+
+def test_a_quick_quotient_races_a_slow_exponential():
+    """B wins with the integral of exp(-u)/(1 + u/a)^3, which is a*exp(a)*E3(a). At t = 40 the race is over."""
+    race = sr.Por(sr.Event("A", sr.Distribution("1 - 1/(1 + t/a)^3")), sr.Event("B", rate=1))
+    lost = 1e-3 * math.exp(1e-3) * expn(3, 1e-3)
+    assert sr.unreliability(race)(t=40, a=1e-3) == close(1 - lost, rel=1e-9)

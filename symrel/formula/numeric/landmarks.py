@@ -28,7 +28,7 @@ def marks(
             continue
         if is_switch(node) and node.args[0].timed:
             found.append(engine.number(crossing(node.args[0])))
-        elif node.op is Op.CALL:
+        elif node.op in (Op.CALL, Op.PRODUCT):
             found += narrow([node])
         elif node.op is Op.AT and (line := graph.linear(node.args[1])):
             slope, offset = map(engine.number, line)
@@ -52,8 +52,7 @@ def marks(
 
 
 def narrow(nodes: list[Node]) -> list[float]:
-    rises = (_rise(node) for node in nodes if node.op is Op.CALL and node.timed)
-    return [rise[1] for rise in rises if rise and rise[2] < _NARROW * rise[0]]
+    return [middle for node in nodes for start, middle, end in _rises(node) if end < _NARROW * start]
 
 
 def scales(engine: Engine, root: Node) -> list[float]:
@@ -65,8 +64,8 @@ def scales(engine: Engine, root: Node) -> list[float]:
             found += [1 / abs(engine.number(rate)) for rate in rates if rate is not ZERO]
         elif is_switch(node) and node.args[0].timed:
             found.append(engine.number(crossing(node.args[0])))
-        elif node.op is Op.CALL and (rise := _rise(node)):
-            found.append(rise[1])
+        else:
+            found += [middle for _, middle, _ in _rises(node)]
     return [time for time in found if 0 < time < np.inf] or [1.0]
 
 
@@ -79,6 +78,25 @@ def onset(engine: Engine, root: Node) -> float:
         elif node.timed and node.data == "gamma_density":
             powers.append(engine.number(node.args[0]))
     return min(power for power in powers if power > 0)
+
+
+def _rises(node: Node) -> list[tuple[float, ...]]:
+    if not node.timed or node.op not in (Op.CALL, Op.PRODUCT):
+        return []
+    if node.op is Op.PRODUCT:
+        found = [_takeover(base) for base, power in graph.factors(node) if power < 0]
+    else:
+        found = [_takeover(node.args[0]) if node.data in ("power", "log") else _rise(node)]
+    return [rise for rise in found if rise]
+
+
+@functools.lru_cache(maxsize=1024)
+def _takeover(base: Node) -> tuple[float, ...] | None:
+    """When the part of a sum that moves passes the part that does not, as in 1/(1 + (t/a)^k)."""
+    if base.op is not Op.SUM or not base.timed or base.implicit:
+        return None
+    moving = graph.add(term * graph.number(weight) for term, weight in graph.summands(base)[1] if term.timed)
+    return None if moving is base else _passes(moving / (base - moving), [0.05, 1, 20])
 
 
 @functools.lru_cache(maxsize=1024)
@@ -96,6 +114,10 @@ def _rise(call: Node) -> tuple[float, ...] | None:
         levels = [shape * np.exp(side * 2 / max(np.sqrt(shape), 0.1)) for side in (-1, 0, 1)]
     else:
         return None
+    return _passes(argument, levels)
+
+
+def _passes(argument: Node, levels: list[float]) -> tuple[float, ...] | None:
     order, found = graph.walk([argument]), []
     for level in levels:
         low, high = TINY, 1 / TINY

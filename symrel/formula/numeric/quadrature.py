@@ -156,7 +156,7 @@ class _Integrator:
     def _mesh(self, root: Node, stops: np.ndarray) -> Mesh:
         work = sum(len(node.args) for node in self._order(root))
         if self._is_plain(root):
-            first = min(stops.min(), 1 / sum(1 / scale for scale in self.scales(root))) / 16
+            first = min(stops.min(), 1 / sum(1 / scale for scale in self.scales(root))) / (16 << self.level)
             return Mesh(first, stops, np.zeros(0), self.level, work, False)
         return Mesh(
             self.floor(root, stops.min()), stops, self.marks(root, stops.max()), self.level, work, True
@@ -246,6 +246,8 @@ class _Integrator:
 def _is_plain(root: Node) -> bool:
     """Whether only exponentials and polynomials make the function, so that it is smooth from time 0 on."""
     for node in graph.walk([root], lambda node: node.args if node.timed and not is_chain_state(node) else ()):
+        if node.op is Op.PRODUCT and any(base.timed and power < 0 for base, power in graph.factors(node)):
+            return False
         if node.timed and node.op is Op.CALL and not (node.data == "expm1" and graph.linear(node.args[0])):
             return False
         if (
