@@ -153,3 +153,25 @@ def test_a_quick_quotient_races_a_slow_exponential():
     race = sr.Por(sr.Event("A", sr.Distribution("1 - 1/(1 + t/a)^3")), sr.Event("B", rate=1))
     lost = 1e-3 * math.exp(1e-3) * expn(3, 1e-3)
     assert sr.unreliability(race)(t=40, a=1e-3) == close(1 - lost, rel=1e-9)
+
+
+@pytest.mark.parametrize(("mu", "sigma"), [(7, 0.01), (-4.3, 0.001), (11, 0.05), (2.5, 1e-5)])
+def test_a_narrow_log_normal_peak_is_found(mu, sigma):
+    sharp, mean = sr.Event("A", sr.LogNormal(mu, sigma)), math.exp(mu + sigma**2 / 2)
+    slow = sr.Event("B", sr.Weibull(3, 9000), dormancy=0)
+    assert sr.mttf(sr.Spare(sharp, slow))() == close(mean + 9000 * math.gamma(4 / 3), rel=1e-9)
+    time = round(1.2 * mean + 8000)
+
+    def given_its_score(z):
+        left = time - math.exp(mu + sigma * z)
+        return -math.expm1(-((max(left, 0) / 9000) ** 3)) * math.exp(-z * z / 2) / math.sqrt(2 * math.pi)
+
+    expected = quad(given_its_score, -12, 12, epsabs=0, epsrel=1e-11)[0]
+    assert sr.unreliability(sr.Spare(sharp, slow))(t=time) == close(expected, rel=1e-9)
+
+
+def test_a_narrow_normal_peak_is_found():
+    """The law is symmetric about 700, so the mean of the sum is 700 and that of the Weibull spare."""
+    sharp = sr.Event("A", sr.Distribution("(1 + erf(10*(t - 700)))/2"))
+    spare = sr.Event("B", sr.Weibull(3, 9000), dormancy=0)
+    assert sr.mttf(sr.Spare(sharp, spare))() == close(700 + 9000 * math.gamma(4 / 3), rel=1e-9)

@@ -84,9 +84,12 @@ def _rises(node: Node) -> list[tuple[float, ...]]:
     if not node.timed or node.op not in (Op.CALL, Op.PRODUCT):
         return []
     if node.op is Op.PRODUCT:
-        found = [_takeover(base) for base, power in graph.factors(node) if power < 0]
+        bases = [base for base, power in graph.factors(node) if power < 0]
     else:
-        found = [_takeover(node.args[0]) if node.data in ("power", "log") else _rise(node)]
+        bases = list(node.args[:1] if node.data in ("power", "log") else ())
+    found = [*map(_takeover, bases), *(_dip(base, logarithmic=True) for base in bases if base.op is Op.SUM)]
+    if node.op is Op.CALL:
+        found += [_rise(node), _dip(-node.args[0], logarithmic=False) if node.data == "exp" else None]
     return [rise for rise in found if rise]
 
 
@@ -115,6 +118,32 @@ def _rise(call: Node) -> tuple[float, ...] | None:
     else:
         return None
     return _passes(argument, levels)
+
+
+@functools.lru_cache(maxsize=1024)
+def _dip(function: Node, *, logarithmic: bool) -> tuple[float, ...] | None:
+    """Around the least value of an exponent or a divisor. That is a peak, as of a log-normal density."""
+    if not function.timed or function.implicit:
+        return None
+    order, low, high = graph.walk([function]), TINY, 1 / TINY
+
+    def heights(times: np.ndarray) -> np.ndarray:
+        values = floats.evaluate(order, {"t": floats.given(times)})[0]
+        values = np.log(abs(values)) if logarithmic else values
+        return np.where(np.isnan(values), np.inf, values)
+
+    for _ in range(7):
+        grid = np.geomspace(low, high, 256)
+        least = int(np.argmin(heights(grid)))
+        if least in (0, 255):
+            break
+        low, high = grid[least - 1], grid[least + 1]
+    middle, steps = float(grid[least]), np.geomspace(1e-12, 100, 200)
+    if not TINY < middle < 1 / TINY:
+        return None
+    top = heights(np.array([middle]))[0] + 3
+    start, end = (side[heights(side) > top] for side in (middle * np.exp(-steps), middle * np.exp(steps)))
+    return (start[0], middle, end[0]) if len(start) and len(end) and np.isfinite(top) else None
 
 
 def _passes(argument: Node, levels: list[float]) -> tuple[float, ...] | None:
