@@ -28,6 +28,10 @@ KINDS = {
 }
 TIMES = (0.3, 1, 1.7)  # at 1, fixed delays end
 REFUSALS = ("No exact method covers that", "jump without end", "no derivative to integrate")
+if (
+    settings.get_current_profile_name() == "thorough"
+):  # a few of so many models pass the limits of integration
+    REFUSALS += ("numerical integration does not reach",)
 
 
 def for_all_models(symbolic=False, share=0.1):
