@@ -87,7 +87,7 @@ def _chain(event: Event, tree: FaultTree) -> Markov:
         life = changed(plain, _moves=((*plain._moves[0][:2], life or Exponential(0)),))
     if event.repair in (None, 0):
         return life
-    if any(isinstance(part, Fdep) and event in part.inputs[1:] for part in tree.constraints):
+    if any(isinstance(part, Fdep) and event in part.dependents for part in tree.constraints):
         raise ModelError(  # as a Markov model with repairs, it would come back together with its trigger
             f"{title(event)} is a dependent with a repair of its own, and cannot have a symptom. "
             "Watch its trigger, or describe both in one Markov model."

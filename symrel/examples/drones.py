@@ -2,7 +2,7 @@
 
 from symrel import parameters
 from symrel.examples.markov_models import battery, hexacopter
-from symrel.models.acceleration import arrhenius
+from symrel.models.acceleration import BOLTZMANN, arrhenius
 from symrel.models.elements import Event, Or
 from symrel.models.tree import FaultTree
 
@@ -10,7 +10,7 @@ from symrel.models.tree import FaultTree
 def processor() -> FaultTree:
     """Aslansefat 2023, section 4.2 and Table 4-1: an MTTF of 1000 h at 29 °C, which is also the nominal T."""
     rate = arrhenius("T", "T_ref", "E_a", k="k_B") / parameters.symbol("MTTF_ref")
-    nominal = {"T": 302.15, "T_ref": 302.15, "E_a": 0.3, "k_B": 8.617e-5, "MTTF_ref": 1000}
+    nominal = {"T": 302.15, "T_ref": 302.15, "E_a": 0.3, "k_B": BOLTZMANN, "MTTF_ref": 1000}
     return FaultTree(Event("Processor", rate=rate), nominal=nominal)
 
 

@@ -6,11 +6,12 @@ from symrel import parameters
 from symrel.errors import warn
 from symrel.parameters import Parameter
 
+BOLTZMANN = 8.617e-5  # eV/K
 _COLD = 150  # K
 
 
 def arrhenius(
-    temperature: Parameter, reference: Parameter, energy: Parameter, *, k: Parameter = 8.617e-5
+    temperature: Parameter, reference: Parameter, energy: Parameter, *, k: Parameter = BOLTZMANN
 ) -> sympy.Expr:
     """The factor exp(E/k·(1/reference - 1/temperature)) on a failure rate that holds at the `reference`.
 

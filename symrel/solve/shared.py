@@ -49,7 +49,12 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
         if key in cores and len(block) > 1 and (plan := conditioning.plan(block, solved)):
             block[:] = [unit for outputs in plan.outputs for unit in outputs]
             plans[block[0]] = plan
-    order, levels, diagram, root = _ordered(module.top, gates, list(blocks.values()))
+    order = list(blocks.values())
+    levels = _levels(order)
+    diagram, root = build(Crown(module.top, gates, levels))
+    if len(diagram.levels) <= _READABLE and (better := _deciding_first(order, diagram, root)) != order:
+        order, levels = better, _levels(better)
+        diagram, root = build(Crown(module.top, gates, levels))
     size = len(diagram.levels) - 2 if gates else 0
 
     # From the top down, find where each block is entered and left. Then sum from the bottom up.
@@ -87,21 +92,14 @@ def solve_shared(module: Module, solved: Mapping[Unit, Distribution]) -> Shared:
     return Shared(distribution(*values[root]), size, states, warnings)
 
 
-def _ordered(
-    top: Unit, gates: list[Unit], blocks: list[list[Unit]]
-) -> tuple[list[list[Unit]], dict[Unit, int], Diagram, int]:
+def _levels(order: list[list[Unit]]) -> dict[Unit, int]:
+    return {unit: level for level, unit in enumerate(unit for block in order for unit in block)}
+
+
+def _deciding_first(order: list[list[Unit]], diagram: Diagram, root: int) -> list[list[Unit]]:
     """A variable that decides the top alone, as a common cause does, goes first. It is then one factor."""
-
-    def built(order: list[list[Unit]]) -> tuple[list[list[Unit]], dict[Unit, int], Diagram, int]:
-        levels = {unit: level for level, unit in enumerate(unit for block in order for unit in block)}
-        return order, levels, *build(Crown(top, gates, levels))
-
-    first = _, levels, diagram, root = built(blocks)
-    if len(diagram.levels) > _READABLE:
-        return first
-    deciding = diagram.deciding(root)
-    better = sorted(blocks, key=lambda block: len(block) > 1 or not deciding >> levels[block[0]] & 1)
-    return first if better == blocks else built(better)
+    levels, deciding = _levels(order), diagram.deciding(root)
+    return sorted(order, key=lambda block: len(block) > 1 or not deciding >> levels[block[0]] & 1)
 
 
 def _own_distribution(unit: Unit) -> Distribution:

@@ -81,22 +81,26 @@ def onset(engine: Engine, root: Node) -> float:
 
 
 def _rises(node: Node) -> list[tuple[float, ...]]:
-    if not node.timed or node.op not in (Op.CALL, Op.PRODUCT):
-        return []
-    if node.op is Op.PRODUCT:
+    """The start, the middle and the end of each rise or peak that the node itself makes."""
+    found, bases = [], []
+    if node.timed and node.op is Op.PRODUCT:
         bases = [base for base, power in graph.factors(node) if power < 0]
-    else:
-        bases = list(node.args[:1] if node.data in ("power", "log") else ())
-    found = [*map(_takeover, bases), *(_dip(base, logarithmic=True) for base in bases if base.op is Op.SUM)]
-    if node.op is Op.CALL:
-        found += [_rise(node), _dip(-node.args[0], logarithmic=False) if node.data == "exp" else None]
+    elif node.timed and node.op is Op.CALL:
+        found.append(_rise(node))
+        if node.data == "exp":
+            found.append(_dip(-node.args[0], logarithmic=False))
+        elif node.data in ("power", "log"):
+            bases = [node.args[0]]
+    for base in bases:
+        if base.op is Op.SUM:
+            found += [_takeover(base), _dip(base, logarithmic=True)]
     return [rise for rise in found if rise]
 
 
 @functools.lru_cache(maxsize=1024)
 def _takeover(base: Node) -> tuple[float, ...] | None:
     """When the part of a sum that moves passes the part that does not, as in 1/(1 + (t/a)^k)."""
-    if base.op is not Op.SUM or not base.timed or base.implicit:
+    if not base.timed or base.implicit:
         return None
     moving = graph.add(term * graph.number(weight) for term, weight in graph.summands(base)[1] if term.timed)
     return None if moving is base else _passes(moving / (base - moving), [0.05, 1, 20])
