@@ -38,6 +38,16 @@ def galileo(folder, text, **options):
     return sr.load(path, **options)
 
 
+def writer(path):
+    """Saves text with exactly the given line ends and encoding, and gives the path."""
+
+    def write(text, encoding="utf-8"):
+        path.write_bytes(text.encode(encoding))
+        return path
+
+    return write
+
+
 def run(*arguments, **options):
     """The command in a process of its own."""
     command = [sys.executable, "-m", "symrel", *map(str, arguments)]

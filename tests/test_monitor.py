@@ -17,6 +17,7 @@ import scipy.linalg
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from matplotlib import pyplot
+from support import close, writer
 
 import symrel as sr
 from symrel.analysis import measures
@@ -27,10 +28,6 @@ ROOT = Path(__file__).parent.parent
 HEALTHY = {"battery": 90, "motors": "ok", "temperature": 45}
 BINARY = {"up": "works", "down": "failed"}
 HEADER = "time,battery,motors,temperature\n"
-
-
-def close(value, rel=1e-12):
-    return pytest.approx(value, rel=rel, abs=0)
 
 
 def rate_of(name, low=0, high=10):
@@ -44,11 +41,7 @@ def drone():
 
 @pytest.fixture
 def log(tmp_path):
-    def write(text, encoding="utf-8"):
-        (tmp_path / "log.csv").write_bytes(text.encode(encoding))
-        return tmp_path / "log.csv"
-
-    return write
+    return writer(tmp_path / "log.csv")
 
 
 def by_matrices(motors, level, celsius, horizon=0.25):

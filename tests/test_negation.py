@@ -8,6 +8,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+from support import close
 
 import symrel as sr
 from symrel import decision
@@ -17,10 +18,6 @@ from symrel.solve import stages, static
 
 A, B, C = (sr.Event(name, rate=rate) for name, rate in zip("ABC", (1, 2, 3), strict=True))
 NEGATED = sr.FaultTree(sr.Or(sr.And(A, sr.Not(B)), sr.Xor(B, C), name="top"))
-
-
-def near(value):
-    return pytest.approx(value, rel=1e-12, abs=0)
 
 
 def holds(part, down):
@@ -64,8 +61,8 @@ def test_random_static_trees(route, monkeypatch):
             for down in found
         )
         failed, working = sr.unreliability(top), sr.reliability(top)
-        assert failed(t=1) == near(chance), top
-        assert float(failed.evaluate({"t": 1}, 20)) == near(chance), top
+        assert failed(t=1) == close(chance), top
+        assert float(failed.evaluate({"t": 1}, 20)) == close(chance), top
         assert [working(t=1), float(working.evaluate({"t": 1}, 20))] == pytest.approx([1 - chance] * 2), top
         minimal = {down for down in found if not any(other < down for other in found)}
         listed = [frozenset(cut.events) for cut in sr.cut_sequences(top)]
@@ -107,17 +104,17 @@ def test_a_large_diagram_is_a_whole_formula(limit, monkeypatch):
     working, times = sr.reliability(ring(size, rate=name)), np.linspace(0, 2, 20)
     expected = [ring_works(size, -math.expm1(-time)) for time in times]
     slope = ring_works(size, 1 - np.exp(-1 - 1e-30j)).imag * 1e30
-    assert working({name: 1}, t=times) == near(expected)
-    assert pickle.loads(pickle.dumps(working)).subs({name: "2*y"})(y=0.5, t=times) == near(expected)
-    assert working.diff(name)({name: 1}, t=1) == near(slope)
-    assert sr.sensitivities(working, {name: 1}, t=1)[name].derivative == near(slope)
+    assert working({name: 1}, t=times) == close(expected)
+    assert pickle.loads(pickle.dumps(working)).subs({name: "2*y"})(y=0.5, t=times) == close(expected)
+    assert working.diff(name)({name: 1}, t=1) == close(slope)
+    assert sr.sensitivities(working, {name: 1}, t=1)[name].derivative == close(slope)
     assert ("diagram" in str(working)) == (limit == 10)
 
 
 def test_tiny_values_keep_their_digits():
     top = ring(30, rate=1)
-    assert sr.unreliability(top)(t=[0, 1e-100, 1e-145]) == near([0, 3e-199, 3e-289])
-    assert sr.reliability(top)(t=40) == near(2 * math.exp(-600))
+    assert sr.unreliability(top)(t=[0, 1e-100, 1e-145]) == close([0, 3e-199, 3e-289])
+    assert sr.reliability(top)(t=40) == close(2 * math.exp(-600))
     with pytest.raises(sr.ModelError, match="Give a value for t"):
         sr.unreliability(top)()
 
@@ -183,9 +180,9 @@ def test_only_static_gates_stand_above_a_negation(tree):
 
 def test_repair_and_importance():
     X, Y = sr.Event("X", rate=1, repair=3), sr.Event("Y", rate=1, repair=4)
-    assert sr.steady_unavailability(sr.Xor(X, sr.And(X, Y)))() == near(1 / 4 * 4 / 5)
+    assert sr.steady_unavailability(sr.Xor(X, sr.And(X, Y)))() == close(1 / 4 * 4 / 5)
     row = sr.importance(sr.And(A, sr.Not(B)), 1)["B"]
-    assert (row.birnbaum, row.given_top, row.fussell_vesely) == (near(math.expm1(-1)), 0, None)
+    assert (row.birnbaum, row.given_top, row.fussell_vesely) == (close(math.expm1(-1)), 0, None)
 
 
 def test_files_pictures_and_the_command(tmp_path, command):

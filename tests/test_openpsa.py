@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from support import close
 
 import symrel as sr
 
@@ -27,10 +28,6 @@ def event(name, expression):
 
 
 EVENTS = event("A", numbers(0.1)) + event("B", numbers(0.2)) + event("C", numbers(0.3))
-
-
-def near(value):
-    return pytest.approx(value, rel=1e-12, abs=0)
 
 
 @pytest.fixture
@@ -71,7 +68,7 @@ def test_formulas(load, formula, expected):
         '<define-house-event name="unset"/>',
     )
     remarks = '<label>A &lt; B</label><attributes><attribute name="a" value="b"/></attributes>'
-    assert sr.unreliability(load(gate("top", remarks + formula), EVENTS, *houses))() == near(expected)
+    assert sr.unreliability(load(gate("top", remarks + formula), EVENTS, *houses))() == close(expected)
 
 
 @pytest.mark.parametrize("symbolic", [False, True])
@@ -98,8 +95,8 @@ def test_formulas(load, formula, expected):
 def test_expressions(load, tmp_path, expression, at_ten, symbolic):
     parameter = tag("define-parameter", numbers(0.05), name="t")
     tree = load(gate("top", A), event("A", expression), parameter, symbolic=symbolic)
-    assert sr.unavailability(tree)(t=10) == near(at_ten)
-    assert sr.unavailability(tree)(t=[0, *[10] * 20])[1:] == near([at_ten] * 20)
+    assert sr.unavailability(tree)(t=10) == close(at_ten)
+    assert sr.unavailability(tree)(t=[0, *[10] * 20])[1:] == close([at_ten] * 20)
     sr.save(tree, tmp_path / "copy.toml")
     assert sr.load(tmp_path / "copy.toml") == tree
 
@@ -107,9 +104,9 @@ def test_expressions(load, tmp_path, expression, at_ten, symbolic):
 def test_a_periodic_test_has_only_an_unavailability(load):
     tree = load(gate("top", A), event("A", tag("periodic-test", numbers(0.1, 4, 1), TIME)), symbolic=True)
     down = sr.unavailability(tree)
-    assert down.diff("tau_A")(t=10) == near(-0.2 * math.exp(-0.1))
+    assert down.diff("tau_A")(t=10) == close(-0.2 * math.exp(-0.1))
     with pytest.warns(sr.SymrelWarning, match="not that of a first failure"):
-        assert sr.unreliability(tree)(t=10) == near(-math.expm1(-0.1))
+        assert sr.unreliability(tree)(t=10) == close(-math.expm1(-0.1))
     for use in (sr.mttf, sr.steady_availability, lambda tree: sr.simulate(tree, 1)):
         with pytest.raises(sr.ModelError, match="periodically tested event, such as 'A'"):
             use(tree)
@@ -141,7 +138,7 @@ def test_common_causes(load, model, factors, shares, symbolic):
     group = tag("define-CCF-group", *parts, listed, name="G", model=model)
     one, two, three = (1 + share * math.expm1(-0.1) for share in shares)
     tree = load(gate("top", tag("or", A, B, C)), group, symbolic=symbolic)
-    assert sr.reliability(tree)(t=1) == near(one**3 * two**3 * three)
+    assert sr.reliability(tree)(t=1) == close(one**3 * two**3 * three)
 
 
 def test_private_names_and_several_tops(load):
@@ -151,7 +148,7 @@ def test_private_names_and_several_tops(load):
         load(*parts)
     tree = load(*parts, top="top")
     assert [part.name for part in tree.events] == ["A", "T.part.A"]
-    assert sr.unreliability(tree)() == near(0.05)
+    assert sr.unreliability(tree)() == close(0.05)
     with pytest.raises(sr.ParseError, match="Did you mean 'other'"):
         load(*parts, top="otter")
 

@@ -28,9 +28,8 @@ KINDS = {
 }
 TIMES = (0.3, 1, 1.7)  # at 1, fixed delays end
 REFUSALS = ("No exact method covers that", "jump without end", "no derivative to integrate")
-if (
-    settings.get_current_profile_name() == "thorough"
-):  # a few of so many models pass the limits of integration
+if settings.get_current_profile_name() == "thorough":
+    # A few of so many models pass the limits of integration.
     REFUSALS += ("numerical integration does not reach",)
 
 

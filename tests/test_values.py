@@ -2,7 +2,7 @@ import json
 import math
 
 import pytest
-from support import close
+from support import close, writer
 from sympy import Rational
 
 import symrel as sr
@@ -12,11 +12,7 @@ BOTH = {"A": Rational(1, 2), "B": Rational(12, 10**6)}
 
 @pytest.fixture
 def sheet(tmp_path):
-    def write(text, encoding="utf-8"):
-        (tmp_path / "v.csv").write_bytes(text.encode(encoding))
-        return tmp_path / "v.csv"
-
-    return write
+    return writer(tmp_path / "v.csv")
 
 
 @pytest.mark.parametrize(
