@@ -10,7 +10,7 @@ from latex_reader import value_of
 
 import symrel as sr
 from symrel import strategies
-from symrel.formula import latex_printing
+from symrel.printing import latex as latex_printing
 
 WIDTHS = (130, 229, 345)
 BEYOND_THE_READER = re.compile(r"\\sum|\\int_|\\mathcal|\\operatorname|\\lim|_\{\[")

@@ -12,12 +12,12 @@ from symrel.analysis.context import formula_of
 from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.observed import Observed
 from symrel.models.snapshots import refuse_negation, refuse_tests
 from symrel.models.tree import as_tree
 from symrel.parameters import Parameter
+from symrel.printing.labels import Label
 from symrel.solve import posterior
 from symrel.solve.availability import service
 from symrel.solve.generators import Service

@@ -20,9 +20,9 @@ from symrel.analysis.samples import samples
 from symrel.errors import ModelError, NoClosedForm, SymrelError, TooLarge, listing, quoted, suggestion
 from symrel.formula import arguments
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.tree import FaultTree
+from symrel.printing.labels import Label
 from symrel.tables import number_text
 
 MEASURES: dict[str, Callable[[Model], Formula]] = {

@@ -10,11 +10,11 @@ from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import TIME, Node
 from symrel.errors import warn
 from symrel.formula.formula import Context, Formula, time_condition
-from symrel.formula.labels import Label
 from symrel.formula.points import Condition
 from symrel.models.lifetimes import Range
 from symrel.models.nominal import signed_names
 from symrel.models.tree import FaultTree, quantities
+from symrel.printing.labels import Label
 
 
 def formula_of(tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = ()) -> Formula:

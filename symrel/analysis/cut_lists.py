@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from symrel.errors import TooLarge
-from symrel.formula import notebook
 from symrel.models.elements import TRUE, And, Event
 from symrel.models.tree import FaultTree
 from symrel.pandora import cuts
+from symrel.printing import notebook
 from symrel.solve.cut_sets import CutSets
 
 _SHOWN = 100

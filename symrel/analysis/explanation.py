@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from symrel.algebra.graph import ONE
 from symrel.errors import NoClosedForm, TooLarge
-from symrel.formula import notebook
 from symrel.models import notation
 from symrel.models.base import Model
 from symrel.models.snapshots import refuse_snapshot
 from symrel.models.tree import as_tree, is_repaired
+from symrel.printing import notebook
 from symrel.solve import rules
 from symrel.solve.distribution import Distribution
 from symrel.solve.modules import Module, split

@@ -17,12 +17,12 @@ from symrel.analysis.ranking import NamedFormulas, Ranking, gradients, is_accura
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
 from symrel.formula import arguments
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.design import synthesised
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Lifetime
 from symrel.models.tree import as_tree, is_repaired
+from symrel.printing.labels import Label
 from symrel.tables import number_text
 
 MAX_CUT_ENTRIES = 30_000

@@ -11,12 +11,12 @@ from symrel.analysis.context import formula_of
 from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError, TooLarge, warn
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.elements import title
 from symrel.models.observed import Observed
 from symrel.models.snapshots import refuse_snapshot, tested
 from symrel.models.tree import as_tree
+from symrel.printing.labels import Label
 from symrel.solve import posterior
 from symrel.solve.distribution import Distribution
 from symrel.solve.solver import solve

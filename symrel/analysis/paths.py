@@ -15,13 +15,13 @@ from symrel.algebra.graph import ZERO, Node
 from symrel.algebra.substitution import substitute
 from symrel.analysis.context import formula_of
 from symrel.errors import TooLarge
-from symrel.formula import notebook
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
 from symrel.models.markov import Markov
 from symrel.models.snapshots import with_instants
 from symrel.models.tree import FaultTree
+from symrel.printing import notebook
+from symrel.printing.labels import Label
 from symrel.solve.routes import EventRoutes, Hop, StateRoutes, routes
 
 SHOWN = 20

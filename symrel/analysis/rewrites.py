@@ -7,12 +7,12 @@ from typing import Literal, NamedTuple, overload
 
 from symrel.analysis.temporal import Logic, TreeOrText, is_pandora, logic_of
 from symrel.errors import ModelError, listing, quoted
-from symrel.formula import notebook
 from symrel.models.tree import FaultTree, as_tree
 from symrel.pandora import matching, rewriting, terms
 from symrel.pandora.catalogue import Law, Laws
 from symrel.pandora.catalogue import laws as shipped_laws
 from symrel.pandora.terms import TEMPORAL, Term
+from symrel.printing import notebook
 
 _SHOWN = 60
 

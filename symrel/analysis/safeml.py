@@ -14,8 +14,8 @@ from symrel.algebra.functions import HALF, call
 from symrel.errors import ModelError, TooLarge, quoted, suggestion
 from symrel.formula import arguments
 from symrel.formula.formula import Context, Formula
-from symrel.formula.labels import Label
 from symrel.formula.points import Condition
+from symrel.printing.labels import Label
 from symrel.tables import Table
 
 MAX_WORK = 1e9  # values times resamples times measures

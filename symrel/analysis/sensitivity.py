@@ -16,8 +16,8 @@ from symrel.analysis.ranking import NamedFormulas, Ranking, gradients, is_accura
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted
 from symrel.formula import arguments
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.formula.points import decimal
+from symrel.printing.labels import Label
 from symrel.tables import SymbolName, number_text
 
 

@@ -8,12 +8,13 @@ import sympy
 from symrel.algebra.graph import ZERO, S
 from symrel.analysis.context import formula_of
 from symrel.errors import ModelError, quoted, suggestion
-from symrel.formula import latex_printing, notebook
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.design import synthesised
 from symrel.models.markov import Markov, state_name
 from symrel.models.tree import as_tree
+from symrel.printing import latex as latex_printing
+from symrel.printing import notebook
+from symrel.printing.labels import Label
 from symrel.solve import processes
 
 _SHOWN = 12

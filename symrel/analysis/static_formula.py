@@ -16,10 +16,10 @@ from symrel.analysis.context import formula_of
 from symrel.formula import arguments, floats, points
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.formula import Context, Formula, time_condition
-from symrel.formula.labels import Label
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Exponential
 from symrel.models.tree import FaultTree
+from symrel.printing.labels import Label
 from symrel.solve.solver import solve
 from symrel.solve.static import is_static, stages_of
 

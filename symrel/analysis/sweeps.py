@@ -18,7 +18,7 @@ from symrel.algebra.graph import Op
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.formula import arguments, points
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
+from symrel.printing.labels import Label
 from symrel.tables import Table, number_text
 
 MAX_POINTS = 20_000_000

@@ -25,12 +25,15 @@ from symrel.algebra.graph import INFINITY, TIME, Node, Op
 from symrel.algebra.series import leading_term
 from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
-from symrel.formula import arguments, balls, equality, latex_page, latex_printing, notebook, points, printing
+from symrel.formula import arguments, balls, equality, points
 from symrel.formula.evaluation import Evaluator
-from symrel.formula.labels import Label
-from symrel.formula.latex_names import checked_names
 from symrel.formula.points import Condition
 from symrel.parameters import Parameter
+from symrel.printing import latex as latex_printing
+from symrel.printing import latex_page, notebook
+from symrel.printing import text as printing
+from symrel.printing.labels import Label
+from symrel.printing.latex_names import checked_names
 
 MAX_EXPRESSION_SIZE = 200_000
 MAX_EXPRESSION_DEPTH = 120

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from importlib import resources
 
 from symrel.errors import ModelError, quoted, suggestion
-from symrel.formula import notebook
 from symrel.pandora import terms
 from symrel.pandora.chains import DIFFERENT, IMPLIES, SAME, Chain, read_chains
 from symrel.pandora.parser import Source
 from symrel.pandora.prover import decide
 from symrel.pandora.terms import EVENT, TRUE, Term
+from symrel.printing import notebook
 
 
 @dataclass(frozen=True, repr=False)

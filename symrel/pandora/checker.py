@@ -7,7 +7,6 @@ from dataclasses import dataclass, field
 
 from symrel import progress
 from symrel.errors import ModelError
-from symrel.formula import notebook
 from symrel.pandora import matching, terms
 from symrel.pandora.catalogue import Law, Laws, holds_for_constants, law_of
 from symrel.pandora.chains import DIFFERENT, IMPLIES, Step, read_chains
@@ -15,6 +14,7 @@ from symrel.pandora.parser import Source
 from symrel.pandora.prover import Assumptions, decide
 from symrel.pandora.rewriting import check_depth
 from symrel.pandora.terms import TEMPORAL, Term
+from symrel.printing import notebook
 
 _SEARCH = 3000  # rewrites tried for one step
 _QUICK_SEARCH = 60

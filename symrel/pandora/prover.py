@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from symrel.errors import ModelError, TooLarge, listing, quoted
-from symrel.formula import notebook
 from symrel.models.notation import name_text
 from symrel.pandora import orders, table, terms
 from symrel.pandora.encoding import Solver
 from symrel.pandora.terms import Term
+from symrel.printing import notebook
 
 _TABLE_CELLS = 20_000_000  # up to here a table is faster than starting the solver
 

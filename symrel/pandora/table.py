@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from symrel.errors import ModelError, TooLarge, listing, quoted
-from symrel.formula import notebook
 from symrel.pandora import orders, terms
 from symrel.pandora.terms import Term
+from symrel.printing import notebook
 
 MAX_EVENTS = 9
 MAX_PRINTED = 10_000

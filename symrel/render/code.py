@@ -12,7 +12,7 @@ from symrel.algebra.limits import has_heavy_tail
 from symrel.algebra.stability import stabilised
 from symrel.errors import ModelError, NoClosedForm, TooLarge, quoted, suggestion
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
+from symrel.printing.labels import Label
 from symrel.render import code_accuracy, code_library
 from symrel.render.code_names import identifiers, inert
 from symrel.render.code_steps import Steps

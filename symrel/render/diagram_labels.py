@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeAlias
 import sympy
 
 from symrel import parameters
-from symrel.formula import latex_names
 from symrel.models.lifetimes import Exponential, Lifetime
 from symrel.models.markov import Markov
+from symrel.printing import latex_names
 
 SIZE = 8.0  # of the font, in points
 LEADING = 10.0

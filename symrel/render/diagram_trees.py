@@ -4,12 +4,12 @@ import dataclasses
 from collections import Counter, deque
 
 from symrel.errors import TooLarge
-from symrel.formula.latex_names import renamed
 from symrel.models.base import post_order
 from symrel.models.constraints import Constraint, Fdep
 from symrel.models.elements import And, Constant, Element, Event, Or, Pand, Por, Sand, Spare, Vote, Xor
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree
+from symrel.printing.latex_names import renamed
 from symrel.render import diagram_labels as labels
 from symrel.render.diagram_graphs import Edge, Graph, Node
 from symrel.render.diagram_labels import Label, Names, sign, word

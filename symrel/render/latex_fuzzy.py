@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from symrel.analysis.fuzzy import Fuzzy
-from symrel.formula import latex_page
-from symrel.formula.latex_names import checked_names
+from symrel.printing import latex_page
+from symrel.printing.latex_names import checked_names
 from symrel.render import latex_tables
 from symrel.tables import Table
 

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from symrel.analysis.rewrites import Derivation
-from symrel.formula import latex_page
-from symrel.formula.latex_letters import text_width
-from symrel.formula.latex_names import Naming, checked_names
-from symrel.formula.layout import Box, Piece, join, wrap
 from symrel.models import notation
 from symrel.models.tree import FaultTree
 from symrel.pandora.catalogue import Law
+from symrel.printing import latex_page
+from symrel.printing.latex_letters import text_width
+from symrel.printing.latex_names import Naming, checked_names
+from symrel.printing.layout import Box, Piece, join, wrap
 from symrel.render.latex_text import words
 
 Token = tuple[str, str]  # its kind and its text

@@ -10,11 +10,12 @@ from symrel.algebra.convert import from_sympy
 from symrel.analysis.paths import Path
 from symrel.analysis.states import Formulas
 from symrel.errors import ModelError, NoClosedForm
-from symrel.formula import latex_page, latex_printing
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
-from symrel.formula.latex_letters import text_width
-from symrel.formula.latex_names import Naming, checked_names
+from symrel.printing import latex as latex_printing
+from symrel.printing import latex_page
+from symrel.printing.labels import Label
+from symrel.printing.latex_letters import text_width
+from symrel.printing.latex_names import Naming, checked_names
 from symrel.render.latex_text import escaped
 
 MAX_PATHS = 20

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from symrel.formula.labels import Label
+from symrel.printing.labels import Label
 
 _GREEK = re.compile(
     "alpha|beta|gamma|delta|epsilon|zeta|eta|theta|iota|kappa|lambda|mu|nu|xi|pi|rho|sigma|tau|upsilon|phi|chi"

@@ -10,7 +10,7 @@ import numpy as np
 from symrel.analysis.verification import Verification
 from symrel.errors import ModelError, quoted
 from symrel.formula import arguments
-from symrel.formula.labels import Label
+from symrel.printing.labels import Label
 from symrel.reference.simulation import Simulation
 from symrel.render import plot_labels
 

@@ -16,8 +16,8 @@ from symrel.analysis.sweeps import Sweep
 from symrel.analysis.verification import Verification
 from symrel.errors import ModelError, quoted
 from symrel.formula.formula import Formula
-from symrel.formula.labels import Label
 from symrel.models.base import Model
+from symrel.printing.labels import Label
 from symrel.reference.simulation import Simulation
 from symrel.render import plot_labels
 from symrel.render.plot_bands import band as draw_band

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from symrel.errors import ModelError, quoted
-from symrel.formula.latex_names import checked_names
 from symrel.models.design import Design
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree, as_tree, quantities
+from symrel.printing.latex_names import checked_names
 from symrel.render.diagram_graphs import Graph, graph_pictures
 from symrel.render.diagram_labels import Names
 from symrel.render.diagram_markov import markov_graph

@@ -15,9 +15,7 @@ from symrel.analysis.paths import Path, Paths
 from symrel.analysis.rewrites import Derivation
 from symrel.analysis.states import Formulas
 from symrel.errors import ModelError, quoted
-from symrel.formula import latex_page
 from symrel.formula.formula import Formula
-from symrel.formula.latex_names import checked_names
 from symrel.models.base import Model
 from symrel.models.lifetimes import Lifetime
 from symrel.models.markov import Markov
@@ -26,6 +24,8 @@ from symrel.pandora.catalogue import Law, Laws
 from symrel.pandora.checker import Check
 from symrel.pandora.prover import Verdict
 from symrel.pandora.table import TruthTable
+from symrel.printing import latex_page
+from symrel.printing.latex_names import checked_names
 from symrel.render import latex_fuzzy, latex_logic, latex_results, latex_tables
 from symrel.render.latex_text import ragged
 from symrel.tables import Table

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from symrel.formula.labels import Label
-from symrel.formula.layout import Box, Piece, join
+from symrel.printing.labels import Label
+from symrel.printing.layout import Box, Piece, join
 
 
 def _box(text: str) -> Box:

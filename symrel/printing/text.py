@@ -9,10 +9,10 @@ from symrel import parameters
 from symrel.algebra import convert, graph
 from symrel.algebra.graph import Node, Op
 from symrel.errors import TooLarge
-from symrel.formula.labels import Label
-from symrel.formula.layout import Layout, Piece, join, wrap
-from symrel.formula.spelling import spelled
-from symrel.formula.text_style import TextStyle
+from symrel.printing.forms.spelling import spelled
+from symrel.printing.labels import Label
+from symrel.printing.layout import Layout, Piece, join, wrap
+from symrel.printing.text_style import TextStyle
 
 BRIEF_LINES = 60
 BRIEF_NODES = 20_000

@@ -12,8 +12,8 @@ from flint import fmpq, fmpz
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op, S
-from symrel.formula.labels import Label
 from symrel.parameters import natural_key
+from symrel.printing.labels import Label
 
 _SMALL = 60  # a formula of this size is best read in one piece
 _MAX_NESTING = 3

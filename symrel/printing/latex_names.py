@@ -5,9 +5,9 @@ import re
 from collections.abc import Iterable, Mapping
 
 from symrel.errors import ModelError, listing, quoted, suggestion
-from symrel.formula.latex_letters import GREEK, character, code_point, greek, text_width, web_character
-from symrel.formula.layout import Box, join
 from symrel.parameters import natural_key
+from symrel.printing.latex_letters import GREEK, character, code_point, greek, text_width, web_character
+from symrel.printing.layout import Box, join
 
 SCRIPT = 0.82  # the width of a subscript against the same text at full size
 _WIDEST_WORD = 120.0

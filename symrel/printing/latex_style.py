@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
-from symrel.formula.labels import Label
-from symrel.formula.latex_names import SCRIPT, Naming, subscripted, symbol, upright
-from symrel.formula.layout import Box, Piece, join
+from symrel.printing.labels import Label
+from symrel.printing.latex_names import SCRIPT, Naming, subscripted, symbol, upright
+from symrel.printing.layout import Box, Piece, join
 
 _PARENTHESES = ((r"\left(", r"\right)", 17), (r"\bigl(", r"\bigr)", 9.2), ("(", ")", 7.8))
 _LETTERS = {"gamma": r"\Gamma", "uppergamma": r"\Gamma", "lowergamma": r"\gamma"}

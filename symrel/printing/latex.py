@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from symrel.algebra import graph
 from symrel.algebra.graph import Node
 from symrel.errors import TooLarge
-from symrel.formula import latex_page, notebook
-from symrel.formula.labels import Label
-from symrel.formula.latex_names import Naming, renamed
-from symrel.formula.latex_style import LatexStyle
-from symrel.formula.layout import Layout, Piece, wrap
-from symrel.formula.printing import BRIEF_LINES, BRIEF_NODES, unwritten
-from symrel.formula.spelling import spelled
+from symrel.printing import latex_page, notebook
+from symrel.printing.forms.spelling import spelled
+from symrel.printing.labels import Label
+from symrel.printing.latex_names import Naming, renamed
+from symrel.printing.latex_style import LatexStyle
+from symrel.printing.layout import Layout, Piece, wrap
+from symrel.printing.text import BRIEF_LINES, BRIEF_NODES, unwritten
 
 _NOTEBOOK_WIDTH = 560.0
 _ADVICE = "Give some parameters values with subs, or typeset its modules one by one."
