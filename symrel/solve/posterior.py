@@ -75,7 +75,7 @@ def _needs_states(model: Observed) -> bool:
 def _restarted(model: Observed) -> Generator:
     """The whole chain, started from its distribution at the time of the observation, given the evidence."""
     network = Network(model.tree)
-    chain = Reversible(network.top, stop=False)
+    chain = Reversible(network.top, stop=False, counted=False)
     chances = [at(p, from_sympy(model.at)) for p in generators.occupancy(chain.generator)]
     for element, seen in sorted(model.evidence, key=lambda fact: isinstance(fact[1], bool)):
         views = _views(chain, network, element, isinstance(seen, bool))

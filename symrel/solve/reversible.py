@@ -1,22 +1,23 @@
 """The Markov chain of a part whose events can be repaired, or are Markov models that something else influences."""
 
 import itertools
-import math
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from symrel import progress
-from symrel.algebra import graph
 from symrel.algebra.graph import ONE, Node
 from symrel.errors import NoClosedForm, TooLarge, listing
 from symrel.models.elements import Event
 from symrel.solve import processes
+from symrel.solve.blocks import Block
+from symrel.solve.counting import Placed, counting
 from symrel.solve.generators import Generator, summed
+from symrel.solve.likeness import ORDERED, Automaton
 from symrel.solve.network import Kind, Unit, below
+from symrel.solve.starts import number_of_starts, starts
 
 MAX_STATES = 20_000
 MAX_STEPS = 300_000
-_ORDERED = (Kind.PAND, Kind.POR, Kind.SAND)
 
 
 class _State(NamedTuple):
@@ -40,7 +41,7 @@ def is_markovian(units: Sequence[Unit]) -> bool:
     return all(processes.of_event(unit.element).has_phases for unit in special)  # type: ignore[arg-type]
 
 
-def _automaton(unit: Unit) -> tuple[Generator, int]:
+def _automaton(unit: Unit) -> Automaton:
     """An event's own chain, and the state that a dependency puts it in. In the next state it is immune."""
     if not _is_own_event(unit):
         return Generator([{}, {}], {int(not unit.phases and bool(unit.chance)): ONE}, {1}), 1
@@ -55,9 +56,13 @@ def _automaton(unit: Unit) -> tuple[Generator, int]:
 
 
 class Reversible:
-    """With `stop`, all states in which the top is down are the one state 0."""
+    """With `stop`, all states in which the top is down are the one state 0.
 
-    def __init__(self, top: Unit, *, stop: bool) -> None:
+    If `counted`, one state stands for all that differ from it only in which of some like units are down. The
+    top behaves the same, but a state no longer tells about any one event.
+    """
+
+    def __init__(self, top: Unit, *, stop: bool, counted: bool = True) -> None:
         self.units = units = sorted(below([top]), key=lambda unit: unit.rank)
         order = below(
             units, parts=lambda unit: unit.inputs
@@ -72,6 +77,8 @@ class Reversible:
             n for n, unit in enumerate(units) if unit.kind in (Kind.DEPENDENCY, Kind.SEQ, Kind.MUTEX)
         ]
         self._spares = [n for n in self._gates if units[n].kind is Kind.SPARE]
+        self._rivals = {n: [index[rival] for rival in units[n].rivals] for n in self._spares}
+        self._heads = {index[unit.head] for unit in units if unit.head}
         self._inputs = [[index[child] for child in unit.inputs] for unit in units]
         self._events = {n: _automaton(unit) for n, unit in enumerate(units) if unit.kind is Kind.EVENT}
         self._holders = {
@@ -87,6 +94,10 @@ class Reversible:
             for n in self._events
         }
         self._top, self._stop, self._steps = index[top], stop, 0
+        self._counting = None
+        if counted:
+            automata = {units[n]: automaton for n, automaton in self._events.items()}
+            self._counting = counting(units, top, [units[n] for n in self._gates], automata)
         self.states: list[Any] = [None] * stop
         self._numbers: dict[_State, int] = {}
         start = summed([(self._number(state), chance) for state, chance in self._starts()])
@@ -108,6 +119,9 @@ class Reversible:
     def _number(self, state: _State) -> int:
         if self._stop and self._top in state.down:
             return 0
+        if self._counting:
+            own, down, kept = self._counting.representative(Placed(state.own, state.down, state.awake))
+            state = _State(tuple(own), down, self._awake(own, kept), state.due)
         if self._numbers.setdefault(state, len(self.states)) == len(self.states):
             self.states.append(state)
         return self._numbers[state]
@@ -123,11 +137,14 @@ class Reversible:
             progress.report(f"Exploring a repairable part: {len(self.states):,} states")
 
     def _starts(self) -> Iterator[tuple[_State, Node]]:
-        self._count(min(math.prod(len(chain.start) for chain, _ in self._events.values()), MAX_STEPS + 1))
-        for choice in itertools.product(*(chain.start.items() for chain, _ in self._events.values())):
-            own: list[Any] = [(0,) * len(unit.inputs) if unit.kind in _ORDERED else 0 for unit in self.units]
-            for n, (value, _) in zip(self._events, choice, strict=True):
-                own[n] = value
+        chances = {n: chain.start for n, (chain, _) in self._events.items()}
+        whole = self._counting.whole if self._counting else Block(tuple(chances))
+        self._count(min(number_of_starts(whole, chances), MAX_STEPS + 1))
+        for choice, weight in starts(whole, chances):
+            own: list[Any] = [(0,) * len(unit.inputs) if unit.kind in ORDERED else 0 for unit in self.units]
+            for n, value in zip(whole.vertices, choice, strict=True):
+                if n in self._events:
+                    own[n] = value
             blank = _State(tuple(own), frozenset(), frozenset(), ())
             after = self._step(blank, None)
             if after is None:  # a failure at time 0 that is out of turn waits like a dependent
@@ -139,16 +156,22 @@ class Reversible:
                 for _, n in held:
                     own[n] = self._events[n][1] + 1 if _is_own_event(self.units[n]) else 0
                 after = self._step(blank._replace(own=tuple(own), due=held), None)
-            weight = graph.multiply(chance for _, chance in choice)
             yield from ((state, weight * chance) for state, chance in self._settled(after or []))
 
     def _moves(self, state: _State) -> Iterator[tuple[_State, Node]]:
+        counts = [1] * len(self.units)
+        if self._counting:
+            counts = self._counting.multiplicities(Placed(state.own, state.down, state.awake))
         for n, (chain, _) in self._events.items():
+            if not counts[n]:
+                continue
             unit, is_down = self.units[n], n in state.down
             waits = not is_down and unit.head is not None and self._index[unit.head] not in state.awake
             for target, rate in chain.rates[state.own[n]].items():
                 held = is_down and target not in chain.failed and not state.down.isdisjoint(self._holders[n])
                 if not held and (speed := rate * unit.dormancy if waits else rate):
+                    if counts[n] > 1:
+                        speed *= counts[n]
                     outcomes = self._settled(self._step(state, (n, target)) or [])
                     yield from ((after, speed * chance) for after, chance in outcomes)
 
@@ -226,16 +249,12 @@ class Reversible:
     def _is_down(self, gate: int, own: list[Any], ranks: Any, down: set[int]) -> bool:
         unit, flags = self.units[gate], [child in down for child in self._inputs[gate]]
         if unit.kind is Kind.SPARE:
-            used = {
-                self._inputs[other][own[other]]
-                for other in self._spares
-                if other != gate and own[other] is not None
-            }
+            used = {self._inputs[other][own[other]] for other in self._rivals[gate] if own[other] is not None}
             own[gate] = next(
                 (n for n, child in enumerate(self._inputs[gate]) if not flags[n] and child not in used), None
             )
             return own[gate] is None
-        if unit.kind not in _ORDERED:
+        if unit.kind not in ORDERED:
             return sum(flags) >= {Kind.AND: len(flags), Kind.OR: 1}.get(unit.kind, unit.threshold)
         times = [flag * (rank or len(flags) + 1) for flag, rank in zip(flags, ranks, strict=True)]
         own[gate] = ranks = tuple(sorted({0, *times}).index(time) for time in times)
@@ -246,10 +265,11 @@ class Reversible:
         return all(flags) and all(a < b + unit.inclusive for a, b in itertools.pairwise(ranks))
 
     def _awake(self, own: Sequence[Any], kept: frozenset[int]) -> frozenset[int]:
-        awake = set(kept)
-        for _ in self._spares:
+        awake, count = set(kept), -1
+        while count < len(awake):
+            count = len(awake)
             for gate in self._spares:
                 head = self.units[gate].head
                 if own[gate] is not None and (head is None or self._index[head] in awake):
                     awake.add(self._inputs[gate][own[gate]])
-        return frozenset(awake.intersection(self._index[unit.head] for unit in self.units if unit.head))
+        return frozenset(awake & self._heads)

@@ -275,7 +275,7 @@ def routes(tree: FaultTree) -> StateRoutes | EventRoutes:
         return StateRoutes(top.life)
     if not any(unit.recovers or (unit.life and unit.needs) for unit in units):
         return EventRoutes(tree, network)
-    explored = Reversible(top, stop=True)
+    explored = Reversible(top, stop=True, counted=False)
     names: dict[str, None] = {}
     for number in range(len(explored.states)):
         names[_fresh(explored.name(number), names)] = None
