@@ -20,7 +20,7 @@ from symrel.solve.modules import split
 from symrel.solve.network import Network
 from symrel.solve.reductions import Thresholds, thresholds
 
-OFF = Thresholds(math.inf, math.inf, math.inf)
+OFF = Thresholds(math.inf, math.inf, math.inf, math.inf)
 
 
 def solved(tree, **on):
@@ -164,7 +164,10 @@ def test_the_listed_order_of_dependents_is_kept():
 
 def test_the_order_of_claims_at_one_instant_is_kept():
     """Two spares run out at the same time, and then the first of their gates gets the last one."""
-    spares = [sr.Event(name, sr.Deterministic("1/2"), dormancy=1) for name in "DE"]
+    spares = [
+        sr.Event(name, sr.Deterministic("1/2"), probability=p, dormancy=1)
+        for name, p in (("D", 1), ("E", 0.5))
+    ]
     spares.append(sr.Event("S", rate=1, dormancy=0))
     top = sr.Or(
         *(sr.Pand(sr.Event(f"W{part.name}", rate=1), sr.Spare(part, *spares)) for part in unit_events("A B"))

@@ -15,10 +15,13 @@ from symrel.algebra.graph import ONE, ZERO, Node
 from symrel.algebra.jumps import before
 from symrel.algebra.substitution import at, delayed
 from symrel.errors import TooLarge, listing
+from symrel.solve.blocks import Block
 from symrel.solve.machine import Machine, State, Step, bits
+from symrel.solve.starts import number_of_starts, starts
 
 MAX_STEPS = 500_000
 MAX_STATES = 50_000
+_TAILS, _HEADS = range(2)
 
 Outcomes: TypeAlias = list[tuple[State, Node]]  # each with its probability
 
@@ -33,11 +36,17 @@ class Move(NamedTuple):
 class Chain:
     """States in which a dependent is about to fail take no time, and never show in `moves`.
 
-    `representative` gives a state with the same future and the same clocks, which is explored in its stead.
+    `representative` gives a state with the same future and like clocks, which is explored in its stead.
+    `like_coins` has the events with a coin, in blocks that can change places at time 0.
     """
 
     def __init__(
-        self, machine: Machine, *, lazy: bool = False, representative: Callable[[State], State] | None = None
+        self,
+        machine: Machine,
+        *,
+        lazy: bool = False,
+        representative: Callable[[State], State] | None = None,
+        like_coins: Block | None = None,
     ) -> None:
         self.machine, self._representative = machine, representative
         self.moves: dict[State, list[Move]] = {}
@@ -46,8 +55,11 @@ class Chain:
         self._steps = 0
         self._explored: set[State] = set()
         self._waiting: list[State] = []
-        self.start = self.merged(self._starts())
+        self.start = self.merged((self.stand_in(state), p) for state, p in self._starts(like_coins))
         self.explore([] if lazy else self.start)
+
+    def stand_in(self, state: State) -> State:
+        return self._representative(state) if self._representative else state
 
     def _count(self, steps: int = 1) -> None:
         self._steps += steps
@@ -61,23 +73,25 @@ class Chain:
         if self._steps % 4096 == 0:
             progress.report(f"Exploring an entangled part: {len(self.moves):,} states")
 
-    def _starts(self) -> Iterator[tuple[State, Node]]:
+    def _starts(self, like_coins: Block | None) -> Iterator[tuple[State, Node]]:
         machine = self.machine
         goal, alive, memory = machine.blank()
-        sides = [
-            [side for side in ((True, chance), (False, 1 - chance)) if side[1]]
-            for _, chance, _ in machine.coins
-        ]
-        self._count(2 ** min(sum(len(both) - 1 for both in sides), 30) * 4)
-        for tossed in itertools.product(*sides):
+        chances = {}
+        for event, chance, _ in machine.coins:
+            sides = {_HEADS: chance, _TAILS: 1 - chance}
+            chances[event] = {side: p for side, p in sides.items() if p}
+            if event in machine.clocks and sides[_TAILS]:
+                chances[event][_TAILS] = ONE  # a clock's R holds the rest
+        coins = like_coins or Block(tuple(chances))
+        self._count(min(number_of_starts(coins, chances), MAX_STEPS) * 4)
+        at_once = sum(1 << event for event, _, fails in machine.coins if fails)
+        for tossed, weight in starts(coins, chances):
             failed, marks = 0, memory
-            weights = []
-            for (event, _, at_once), (heads, chance) in zip(machine.coins, tossed, strict=True):
-                failed |= (heads and at_once) << event
-                marks |= 0 if heads else machine.spared[event]
-                weights += (
-                    [chance] if heads or event not in machine.clocks else []
-                )  # a clock's R holds the rest
+            for event, side in zip(coins.vertices, tossed, strict=True):
+                if side == _HEADS:
+                    failed |= at_once & 1 << event
+                else:
+                    marks |= machine.spared[event]
             safe = machine.inert & ~failed
             after = self.fail((goal, alive, marks), failed, safe)
             if after is None:
@@ -88,7 +102,6 @@ class Chain:
                 ]
                 marks |= sum(machine.fires[event] for event in blocked)
                 after = self.fail((goal, alive, marks), failed - sum(1 << event for event in blocked), safe)
-            weight = graph.multiply(weights)
             for state, chance in self.settle(after or []):
                 yield state, weight * chance * self._unwatched_start(machine.clock_mask & ~failed, state)
 
@@ -220,6 +233,14 @@ class Chain:
             ),
         )
 
+    def _unwatched(self, running: int, after: State) -> list[Node]:
+        """The reliabilities of the running clocks that the next state drops. Like clocks may have changed places."""
+        clocks, kept = self.machine.clocks, after[1] & self.machine.clock_mask
+        dropped = [clocks[clock].working for clock in bits(running & ~kept)]
+        for clock in bits(kept & ~running):
+            dropped.remove(clocks[clock].working)
+        return dropped
+
     def occupancy(
         self, states: Sequence[tuple[State, Sequence[Move]]], starts: Mapping[State, Node]
     ) -> Iterator[tuple[State, Node]]:
@@ -246,10 +267,7 @@ class Chain:
             flows: dict[State, list[Node]] = defaultdict(list)
             for event, rate, outcomes, together in moves:
                 for after, chance in outcomes:
-                    factors = [
-                        clocks[clock].working
-                        for clock in bits(watched & ~after[1] & ~(together | 1 << event))
-                    ]
+                    factors = self._unwatched(watched & ~(together | 1 << event), after) if watched else []
                     speed = rate if rate is not None else ZERO if together else clocks[event].density
                     flows[after].append(
                         graph.multiply([speed, chance, *factors]) if factors or chance is not ONE else speed

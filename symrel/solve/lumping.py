@@ -1,34 +1,60 @@
 """Shrinks the chain of a core: by symmetry while it is explored, and then by merging states with one future."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, PRIME, Node
+from symrel.solve.blocks import Block
 from symrel.solve.chain import Chain, Move
 from symrel.solve.goals import DiagramGoals
-from symrel.solve.machine import Machine, State
+from symrel.solve.machine import Machine, State, bits
 from symrel.solve.reductions import thresholds
 from symrel.solve.symmetry import Symmetry
 
 
 def explored(machine: Machine, goals: DiagramGoals) -> Chain:
+    small = thresholds.get().symmetry
+    tosses = sum(bool(chance and 1 - chance) for _, chance, _ in machine.coins)
+    if tosses > 1 and 2**tosses >= small:
+        return _from_like_starts(machine, goals)
     plain = Chain(machine, lazy=True)
-    if plain.explore(plain.start, lambda: len(plain.moves) >= thresholds.get().symmetry):
+    if _has_like_symbols(machine):
+        small = min(small, thresholds.get().symbolic_symmetry)
+    if plain.explore(plain.start, lambda: len(plain.moves) >= small):
         return plain
     for ranked in (False, True):
         symmetry = Symmetry(machine, goals, ranked=ranked)
-        if not symmetry.families:
+        if not symmetry.families and not symmetry.pools:
             break
-        if chain := _up_to(symmetry, machine, ranked):
+        if chain := _up_to(symmetry, machine, ranked or not symmetry.families):
             return chain
     plain.explore(plain.start)
     return plain
 
 
-def _up_to(symmetry: Symmetry, machine: Machine, ranked: bool) -> Chain | None:
+def _from_like_starts(machine: Machine, goals: DiagramGoals) -> Chain:
+    """For a core with so many ways to start that these must be counted too."""
+    symmetry = Symmetry(machine, goals, ranked=True)
+    unranked = Symmetry(machine, goals, ranked=False)
+    return _up_to(unranked, machine, False, symmetry.like_coins) or Chain(
+        machine, representative=symmetry.representative, like_coins=symmetry.like_coins
+    )
+
+
+def _has_like_symbols(machine: Machine) -> bool:
+    """Whether two events are alike, and the result is a formula in some parameter."""
+    rates = [rate for both in machine.rates.values() for rate in both]
+    if not any(node.symbolic for node in (*rates, *(clock.failed for clock in machine.clocks.values()))):
+        return False
+    return max(Counter(machine.label(event) for event in bits(machine.events)).values()) > 1
+
+
+def _up_to(
+    symmetry: Symmetry, machine: Machine, ranked: bool, like_coins: Block | None = None
+) -> Chain | None:
     """None if the order of the gates turns out to count, and the symmetry does not keep it."""
-    chain = Chain(machine, lazy=True, representative=symmetry.representative)
+    chain = Chain(machine, lazy=True, representative=symmetry.representative, like_coins=like_coins)
     at_start = len(chain.contests)
     return (
         chain if chain.explore(chain.start, lambda: not ranked and len(chain.contests) > at_start) else None

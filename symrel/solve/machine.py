@@ -6,7 +6,7 @@ mostly the same state, and no state lies off the paths to a change of the goal.
 """
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import NamedTuple, Protocol, TypeAlias
 
 from symrel.algebra import rational
@@ -64,7 +64,7 @@ class Machine:
     """
 
     def __init__(self, units: Sequence[Unit], leaves: Mapping[Unit, Distribution], goals: Goals) -> None:
-        self.units, self.goals = units, goals
+        self.units, self.leaves, self.goals = units, leaves, goals
         self.index = index = {unit: position for position, unit in enumerate(units)}
         inner = [unit not in leaves for unit in units]
         self.kinds = [unit.kind if own else Kind.EVENT for unit, own in zip(units, inner, strict=True)]
@@ -106,12 +106,33 @@ class Machine:
         self.inert &= ~self.events
         self.clock_mask = sum(1 << position for position in self.clocks)
         self.pending = sum(self.queue)
+        self._claim_bits = [sum(bit for bit, _ in claims) for claims in self.claims]
+        self._gate_of = {bit: gate for claims in self.claims for bit, gate in claims}
         self._pruned: dict[State, State] = {}
         self._seen = [self._looks_at(n) for n in range(len(units))]
         self._needs_when: list[dict[int, int]] = [{} for _ in units]  # by the memory that the unit looks at
 
     def mask(self, units: Sequence[Unit]) -> int:
         return sum({1 << self.index[unit] for unit in units})
+
+    def label(self, position: int) -> Hashable:
+        """Equal for units that act alike, given the same links to others."""
+        unit, kind = self.units[position], self.kinds[position]
+        if position in self.clocks:
+            return self.clocks[position].failed, self.clocks[position].working
+        if kind is Kind.EVENT:
+            phases = unit.phases if position in self.phases else 1
+            marks = bool(self.spared[position]), self.inert >> position & 1
+            return self.rates.get(position), phases, marks
+        return kind, unit.threshold, unit.inclusive, unit.chance
+
+    def memory_of(self, units: Sequence[int]) -> list[int]:
+        """The units' own bits of memory, with those of slots first. Like units give them in matching order."""
+        masks = [slot for unit in units for slot, _ in self.slots[unit]]
+        for unit in units:
+            _, field, _ = self.phases.get(unit, (0, 0, 0))
+            masks += [1 << unit, self.dormant[unit], self.spared[unit], field, self.waits[unit]]
+        return [bit for mask in masks for bit in bits(mask)]
 
     def _allot(self, position: int, width: int = 1) -> int:
         """New memory bits that the unit reads. Returns the lowest."""
@@ -337,8 +358,11 @@ class Machine:
             needs |= 1 << child
         if memory & self.dormant[unit]:
             wanted.append(self.heads[unit])
+        claims = 0
         for child in wanted:
-            for bit, gate in self.claims[child]:
-                if memory & bit:
-                    needs |= 1 << gate
+            claims |= memory & self._claim_bits[child]
+        while claims:
+            gate = self._gate_of[claims & -claims]
+            needs |= 1 << gate
+            claims &= ~self.reads[gate]
         return needs

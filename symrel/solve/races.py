@@ -46,7 +46,7 @@ class _Races:
 
     def between_dependents(self) -> str | None:
         seen = {
-            state
+            self.chain.stand_in(state)
             for state in self.chain.settled
             if any((state[2] & race).bit_count() > 1 for race in self.machine.races)
         }
@@ -54,7 +54,10 @@ class _Races:
             seen, key=lambda state: (-state[1].bit_count(), state)
         )  # short futures are tried first
         while stack:
-            choices = list(self.chain.choices(stack.pop()))
+            choices = [
+                (event, [(self.chain.stand_in(state), chance) for state, chance in outcomes])
+                for event, outcomes in self.chain.choices(stack.pop())
+            ]
             for event, outcomes in choices[1:]:
                 if self._differ(choices[0][1], outcomes):
                     names = listing(self.machine.units[n].title for n in (choices[0][0], event))

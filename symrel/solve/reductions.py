@@ -8,6 +8,7 @@ class Thresholds(NamedTuple):
     symmetry: float = 100  # states
     lumping: float = 64  # states
     conditioning: float = 12  # events
+    symbolic_symmetry: float = 0  # states, where like events have symbols and so the formula gets shorter
 
 
 _USUAL = Thresholds()

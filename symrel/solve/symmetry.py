@@ -1,15 +1,20 @@
 """Finds blocks of a core that can change places, and puts the blocks of each state in order.
 
 Colour refinement only proposes a swap. It is used once it is seen to keep every rate, every link, the goal,
-and the listed order of all dependents that can affect each other.
+and the turns of the dependents whose order can be told. The like spares of a pool are no such blocks, since
+gates take them from the left; `pools` sorts those.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping, Sequence
 
+from symrel.solve.blocks import Block
 from symrel.solve.goals import DiagramGoals
 from symrel.solve.machine import Machine, State, bits
 from symrel.solve.network import Kind, Unit, below, connected
+from symrel.solve.pools import Pool, pools
+from symrel.solve.turns import Turn, turns
+from symrel.solve.wiring import Wiring
 
 _MAX_WORK = 1_000_000  # links visited in the search
 
@@ -19,29 +24,66 @@ class Symmetry:
 
     def __init__(self, machine: Machine, goals: DiagramGoals, *, ranked: bool) -> None:
         self._goals, self._size = goals, len(machine.units)
-        families = sorted(_Search(machine, goals, ranked).families(), key=lambda blocks: len(blocks[0]))
+        wiring = _wiring(machine, goals)
+        raced = _turns(machine, wiring)
+        in_order = set(machine.units) - wiring.impartial if ranked else set()
+        search = _Search(machine, goals, _links(machine, raced, in_order))
+        families = sorted(search.families(), key=lambda blocks: len(blocks[0]))
+        self.pools = list(pools(machine, raced))
         self.families = [_Family([_places(machine, block) for block in blocks]) for blocks in families]
+        self.like_coins = _like_coins(machine, families, self.pools) if ranked else None
         self._known: dict[State, State] = {}
 
     def representative(self, state: State) -> State:
         if (known := self._known.get(state)) is None:
-            size, units = self._size, (1 << self._size) - 1
-            failed, safe = self._goals.witnesses[state[0]]
-            word = ((state[2] << size | state[1]) << size | failed) << size | safe
-            for family in self.families:
-                word = family.in_order(word)
-            goal = self._goals.after(0, word >> size & units, word & units)
-            known = self._known[state] = goal, word >> 2 * size & units, word >> 3 * size
+            known = self._blocks_in_order(self._pools_in_order(state))
+            # Gates that have changed places hold their spares in another order.
+            if (again := self._pools_in_order(known)) != known:
+                known = self._blocks_in_order(again)
+            self._known[state] = known
         return known
+
+    def _pools_in_order(self, state: State) -> State:
+        for pool in self.pools:
+            state = pool.in_order(state)
+        return state
+
+    def _blocks_in_order(self, state: State) -> State:
+        if not self.families:
+            return state
+        size, units = self._size, (1 << self._size) - 1
+        failed, safe = self._goals.witnesses[state[0]]
+        word = ((state[2] << size | state[1]) << size | failed) << size | safe
+        for family in self.families:
+            word = family.in_order(word)
+        goal = self._goals.after(0, word >> size & units, word & units)
+        return goal, word >> 2 * size & units, word >> 3 * size
+
+
+def _like_coins(
+    machine: Machine, families: Sequence[Sequence[Sequence[int]]], found: Sequence[Pool]
+) -> Block:
+    """The events with a coin, in families that share none. Of those that overlap, the longest is taken."""
+    at_once = {event: fails for event, _, fails in machine.coins}
+    chances = {event: chance for event, chance, _ in machine.coins}
+    # It makes no difference which spares of a pool are dead from the start.
+    dead = [pool.members for pool in found if len(pool.members[0]) == 1 and at_once.get(pool.members[0][0])]
+    left, chosen = set(at_once), []
+    for blocks in sorted([*families, *dead], key=len, reverse=True):
+        if len({tuple((chances.get(unit), at_once.get(unit)) for unit in block) for block in blocks}) > 1:
+            continue
+        coins = [tuple(unit for unit in block if unit in at_once) for block in blocks]
+        events = set().union(*coins)
+        if events and events <= left:
+            left -= events
+            chosen.append([Block(block) for block in coins])
+    chosen.append([Block(tuple(sorted(left)))])
+    return Block(tuple(event for family in chosen for block in family for event in block.vertices), chosen)
 
 
 def _places(machine: Machine, block: Sequence[int]) -> list[int]:
     """The bits of a block in a word of safe outputs, failed outputs, live units and memory. The last weigh most."""
-    size, memory = len(machine.units), []
-    for unit in block:
-        field = machine.phases.get(unit, (0, 0, 0))[1]
-        own = (1 << unit, machine.dormant[unit], machine.spared[unit], field, machine.waits[unit])
-        memory += [bit for mask in (*own, *(slot for slot, _ in machine.slots[unit])) for bit in bits(mask)]
+    size, memory = len(machine.units), machine.memory_of(block)
     return [
         *block,
         *(size + n for n in block),
@@ -75,15 +117,34 @@ class _Family:
         return word
 
 
-def _label(machine: Machine, position: int) -> Hashable:
-    unit, kind = machine.units[position], machine.kinds[position]
-    if position in machine.clocks:  # the chain's equations name each clock
-        return position
-    if kind is Kind.EVENT:
-        phases = unit.phases if position in machine.phases else 1
-        marks = bool(machine.spared[position]), machine.inert >> position & 1
-        return machine.rates.get(position), phases, marks
-    return kind, unit.threshold, unit.inclusive, unit.chance
+def _wiring(machine: Machine, goals: DiagramGoals) -> Wiring:
+    def alike(one: Unit, other: Unit) -> bool:
+        image = list(range(len(machine.units)))
+        first, second = machine.index[one], machine.index[other]
+        image[first], image[second] = second, first
+        return goals.is_kept_by(image)
+
+    return Wiring(machine.units, alike, machine.leaves)
+
+
+def _turns(machine: Machine, wiring: Wiring) -> dict[int, Turn]:
+    """The turn of each pending bit whose order can be told."""
+    if not machine.races:
+        return {}
+    queue = {}
+    for source, fires in zip(machine.units, machine.fires, strict=True):
+        if source.kind is Kind.DEPENDENCY or source.restrictions:
+            queue.update({bit: (source, machine.units[machine.queue[1 << bit]]) for bit in bits(fires)})
+    overall = turns(wiring, list(queue.values()))
+    found = {}
+    for race in machine.races:
+        for due in _due_together(machine, race):
+            numbers: dict[Unit, dict[int, int]] = defaultdict(dict)
+            for bit in due:
+                if bit in queue and (turn := overall.get(queue[bit])):
+                    seen = numbers[turn.race]
+                    found[bit] = Turn(turn.race, seen.setdefault(turn.number, len(seen)))
+    return found
 
 
 def _due_together(machine: Machine, race: int) -> list[list[int]]:
@@ -103,13 +164,11 @@ def _due_together(machine: Machine, race: int) -> list[list[int]]:
     return list(found.values())
 
 
-def _links(machine: Machine, ranked: bool) -> Iterator[tuple[int, Hashable, int]]:
-    turns = {
-        bit: turn
-        for race in machine.races
-        for due in _due_together(machine, race)
-        for turn, bit in enumerate(due)
-    }
+def _links(
+    machine: Machine, raced: Mapping[int, Turn], ranked: Collection[Unit]
+) -> Iterator[tuple[int, Hashable, int]]:
+    """`ranked` are the spare gates that must stay in their order among their rivals."""
+    numbers = {bit: turn.number for bit, turn in raced.items()}
     for n, (unit, kind) in enumerate(zip(machine.units, machine.kinds, strict=True)):
         for place, child in enumerate(machine.inputs[n]):
             ordered = kind in (Kind.PAND, Kind.SEQ, Kind.SPARE)
@@ -117,20 +176,23 @@ def _links(machine: Machine, ranked: bool) -> Iterator[tuple[int, Hashable, int]
         yield from ((n, "needs", other) for other in bits(machine.needs[n] & ~machine.input_mask[n]))
         for bit in bits(machine.fires[n]):
             event = machine.queue[1 << bit]
-            yield n, ("fires", turns.get(bit), (machine.waits[event] >> bit).bit_count()), event
+            yield n, ("fires", numbers.get(bit), (machine.waits[event] >> bit).bit_count()), event
         if n in machine.heads:
             yield n, "head", machine.heads[n]
         if kind is Kind.SPARE:
-            others = map(machine.index.__getitem__, unit.activators + unit.rivals * ranked)
+            rivals = unit.rivals if unit in ranked else []
+            others = map(machine.index.__getitem__, unit.activators + rivals)
             yield from ((n, "after", other) for other in others if other < n)
 
 
 class _Search:
-    def __init__(self, machine: Machine, goals: DiagramGoals, ranked: bool) -> None:
+    def __init__(
+        self, machine: Machine, goals: DiagramGoals, links: Iterable[tuple[int, Hashable, int]]
+    ) -> None:
         numbers: dict[Hashable, int] = defaultdict(lambda: len(numbers) + 1)
         self._goals, self._work = goals, 0
-        self._labels = [numbers["unit", _label(machine, n)] for n in range(len(machine.units))]
-        self._links = Counter((a, numbers["link", label], b) for a, label, b in _links(machine, ranked))
+        self._labels = [numbers["unit", machine.label(n)] for n in range(len(machine.units))]
+        self._links = Counter((a, numbers["link", label], b) for a, label, b in links)
         self._around: list[list[tuple[int, int]]] = [[] for _ in machine.units]
         for a, label, b in self._links.elements():
             self._around[a].append((2 * label, b))
