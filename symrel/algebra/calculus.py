@@ -29,11 +29,23 @@ def slope(root: Node) -> Node:
             slopes[node] = own + _swept(node, lambda jump, u: ONE)
         elif node.op is Op.STATE:
             slopes[node] = _state_slope(node)
+        elif node.op is Op.NAMED:
+            slopes[node] = _named_slope(node)
         elif node.op is Op.AT:
             slopes[node] = at(slope(node.args[0]), node.args[1]) * slopes[node.args[1]]
         else:
             slopes[node] = _chain_rule(node, [slopes.get(arg, ZERO) for arg in node.args])
     return slopes[root]
+
+
+def _named_slope(node: Node) -> Node:
+    """Both F and R have the density f as their slope, so that it is defined once."""
+    title = node.data
+    if title.letter == "F":
+        return graph.named(title._replace(letter="f"), slope(node.args[0]))
+    if title.letter == "R" and len(node.args) == 2:
+        return -graph.named(title._replace(letter="f"), slope(node.args[1]))
+    return graph.named(title.derivative("t"), slope(node.args[0]))
 
 
 def _finite(function: Node, time: Node) -> Node:
@@ -132,6 +144,8 @@ class _Derivative:
                 return graph.transform(inner[0] * weight, ZERO) + graph.add(edges)
             case Op.LIMIT:
                 return graph.limit(inner[0])
+            case Op.NAMED:
+                return graph.named(node.data.derivative(self._name), *inner)
             case Op.CONVOLUTION:
                 return self._convolution(node, inner)
             case Op.CHAIN:

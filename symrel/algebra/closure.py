@@ -55,6 +55,11 @@ def is_zero(root: Node) -> bool:
         return False
 
 
+def is_exponential(root: Node) -> bool:
+    """Whether the function is an exponential polynomial, once its lags and chains are worked out."""
+    return root not in _general_parts(root)
+
+
 def may_last(reliability: Node) -> bool:
     """Whether a lifetime may never end."""
     return _Closure(QUICK, readable=False).may_survive(reliability) is not False

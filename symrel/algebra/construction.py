@@ -43,4 +43,6 @@ def construct(op: Op, args: Sequence[Node], data: Any) -> Node:
             return graph.transform(*args)
         case Op.LIMIT, _:
             return graph.limit(*args)
+        case Op.NAMED, _:
+            return graph.named(data, *args)
     return graph.opaque(op, tuple(args), data)

@@ -1,6 +1,5 @@
 """What one operation gives where an argument is infinite, as happens at t = 0 and as t → ∞."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -74,7 +73,7 @@ def _product(args: Sequence[End], powers: Sequence[int]) -> End:
     return sign * math.inf if sign else None
 
 
-@functools.lru_cache(maxsize=256)
+@graph.remembered(256)
 def by_sympy(node: Node, forever: bool) -> End:
     """The limit of a small explicit function, for forms such as 0·∞."""
     if node.implicit or node.size > 200:

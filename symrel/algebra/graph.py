@@ -17,7 +17,7 @@ import math
 import threading
 import weakref
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from flint import fmpq
 
@@ -47,11 +47,14 @@ class Op(enum.Enum):
     RENEWAL = enum.auto()  # Markov renewal equations, as `systems` lays them out
     STATE = enum.auto()  # (system,), data: which of its unknowns
     INVERSE = enum.auto()  # (G,): the function of t with the Laplace transform G(s); only for showing
+    NAMED = (
+        enum.auto()
+    )  # (f,) or (f, 1 - f), data a title: f under a name, as `naming` explains; only for showing
 
 
 BINDERS = frozenset({Op.AT, Op.TRANSFORM, Op.MOMENT, Op.LIMIT})  # their first argument has its own t
 _RUNNING = frozenset({Op.LAG, Op.CONVOLUTION, Op.CHAIN, Op.RENEWAL, Op.STATE, Op.INVERSE})
-IMPLICIT = BINDERS | _RUNNING
+IMPLICIT = BINDERS | _RUNNING | {Op.NAMED}
 
 
 class Node:
@@ -106,7 +109,7 @@ class Node:
 Scalar: TypeAlias = Node | fmpq  # plain rationals skip the graph, which makes numeric work fast
 Operand: TypeAlias = Node | fmpq | int
 
-_nodes: weakref.WeakValueDictionary[tuple[Op, int, tuple[Node, ...]], Node] = weakref.WeakValueDictionary()
+_nodes: weakref.WeakValueDictionary[tuple[Any, ...], Node] = weakref.WeakValueDictionary()
 
 
 class Effort(threading.local):
@@ -116,13 +119,35 @@ class Effort(threading.local):
 
 
 effort = Effort()
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def remembered(size: int) -> Callable[[_Function], _Function]:
+    """A cache whose misses are not billed, so that a budget does not depend on what was called before."""
+
+    def decorate(function: Any) -> Any:
+        @functools.lru_cache(maxsize=size)
+        @functools.wraps(function, updated=())
+        def unbilled(*args: Any) -> Any:
+            before = effort.unbilled
+            try:
+                return function(*args)
+            finally:
+                effort.unbilled = before
+
+        return unbilled
+
+    return decorate
 
 
 def _intern(op: Op, args: tuple[Node, ...], data: Any, mark: int, size: int = 0) -> Node:
     if len(args) > _SHORT:
         effort.unbilled += len(args) - _SHORT
-    key = (op, mark, args)
+    key: tuple[Any, ...] = (op, mark, args, data) if op is Op.NAMED else (op, mark, args)
     node = _nodes.get(key)
+    if node is not None and op is Op.SUM and node.data != data:  # x + 2y is 2x + y where x equals y
+        key = (*key, data)
+        node = _nodes.get(key)
     if node is None:
         node = Node()
         node.op, node.args, node.data, node.mark = op, args, data, mark
@@ -136,6 +161,8 @@ def _intern(op: Op, args: tuple[Node, ...], data: Any, mark: int, size: int = 0)
             timed, symbolic = data == "t", data != "t"
         elif op is Op.DECAY:
             timed = True
+        elif op is Op.NAMED:
+            implicit, timed, size = True, args[0].timed, 1
         elif op is not Op.SUM and op is not Op.PRODUCT and op in IMPLICIT:
             implicit, timed = True, op in _RUNNING or (op is Op.AT and args[1].timed)
         node.timed, node.symbolic, node.implicit, node.size = timed, symbolic, implicit, min(size, _HUGE)
@@ -148,6 +175,13 @@ def opaque(op: Op, args: tuple[Node, ...], data: Any = None) -> Node:
     text = repr((op.value, data, [arg.mark for arg in args])).encode(errors="surrogatepass")
     mark = int.from_bytes(hashlib.blake2b(text, digest_size=16).digest()) % PRIME
     return _intern(op, args, data, mark, 1)
+
+
+def named(title: Any, body: Node, *complement: Node) -> Node:
+    """The body under a name. A number or a symbol needs none."""
+    if not body.args:
+        return body
+    return _intern(Op.NAMED, (body, *complement), title, body.mark)
 
 
 @functools.lru_cache(maxsize=1 << 14)
@@ -282,7 +316,7 @@ def _content(node: Node) -> fmpq:
     return -content if (constant or weights[0]) < 0 else content
 
 
-@functools.lru_cache(maxsize=1 << 12)
+@remembered(1 << 12)
 def _primitive(node: Node) -> tuple[fmpq, Node]:
     content = _content(node)
     return content, scale(node, 1 / content)

@@ -1,6 +1,5 @@
 """Where a function of time jumps, and by how much. Functions are continuous from the right."""
 
-import functools
 from collections.abc import Collection
 from typing import NamedTuple
 
@@ -25,7 +24,7 @@ def crossing(line: Node, level: Node = ZERO) -> Node:
     return (level - parts[1]) / parts[0]
 
 
-@functools.lru_cache(maxsize=256)
+@graph.remembered(256)
 def breaks(root: Node) -> tuple[Node, ...]:
     """The times at which the function may jump."""
     times = []
@@ -34,12 +33,14 @@ def breaks(root: Node) -> tuple[Node, ...]:
             times.append(crossing(node.args[0]))
         elif node.op is Op.AT and node.timed:
             times += [crossing(node.args[1], time) for time in breaks(node.args[0])]
+        elif node.op is Op.NAMED:
+            times += breaks(node.args[0])
         elif node.op is Op.STATE:
             times += [time for time, _ in _state_jumps(node)]
     return tuple(dict.fromkeys(times))
 
 
-@functools.lru_cache(maxsize=256)
+@graph.remembered(256)
 def jumps(root: Node) -> tuple[Jump, ...]:
     """The jumps after time 0. Where symbolic times coincide, their sizes add up to the whole jump."""
     times = breaks(root)
@@ -68,6 +69,8 @@ def _value(root: Node, time: Node, passed: Collection[Node]) -> Node:
             done[node] = time if node.timed else node
         elif node.op is Op.DECAY:
             done[node] = call("exp", -node.args[0] * time)
+        elif node.op is Op.NAMED and breaks(node):
+            done[node] = _value(node.args[0], time, passed)
         elif node.op in HISTORIC:
             later = [
                 jump
@@ -90,7 +93,7 @@ def _value(root: Node, time: Node, passed: Collection[Node]) -> Node:
     return defined(done[root])
 
 
-@functools.lru_cache(maxsize=256)
+@graph.remembered(256)
 def _state_jumps(node: Node) -> tuple[Jump, ...]:
     system = node.args[0]
     if system.op is Op.CHAIN:

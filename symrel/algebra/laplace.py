@@ -6,8 +6,9 @@ denominator, never differences, so the result holds for coinciding rates as well
 obey the same kind of equation, but may feed each other in cycles.
 """
 
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 from flint import fmpq
 
@@ -17,6 +18,23 @@ from symrel.algebra.elimination import Elimination, components
 from symrel.algebra.exponential import Expansion, Key, Terms, merge_lags
 from symrel.algebra.graph import Node, Op, Scalar
 from symrel.algebra.systems import read_chain, state
+
+
+class LinearSystem(NamedTuple):
+    """x[j]' = Σ x[i]·flows[i][j] - leaving[j]·x[j], for a function that is Σ weights[j]·x[j]."""
+
+    unknowns: Sequence[Node]
+    start: Sequence[Node]
+    leaving: Sequence[Node]
+    flows: Sequence[Mapping[int, Node]]
+    weights: Sequence[Node]
+
+
+def _start(key: Key) -> Node:
+    _, power, lags = key
+    if power or any(lag.op is Op.LAG for lag in lags):
+        return graph.ZERO
+    return graph.multiply(read_chain(lag.args[0]).start[lag.data] for lag in lags)
 
 
 class Laplace:
@@ -35,6 +53,28 @@ class Laplace:
         parts = [((self._rates.add(rate, shift), n, lags), value) for (rate, n, lags), value in terms.items()]
         self._solve([key for key, _ in parts], cost)
         return self._combine(parts)
+
+    def system(self, f: Node, most: int) -> "LinearSystem | None":
+        """The linear equations whose unknowns f is a combination of, unless there are more than `most`."""
+        weights = self.expansion.terms(f)
+        keys = list(weights)
+        place = {key: n for n, key in enumerate(keys)}
+        flows: dict[int, dict[int, Scalar]] = defaultdict(dict)
+        for target, key in enumerate(keys):  # which grows
+            for source, rate in self._sources(key, SYMBOLIC_COST):
+                if place.setdefault(source, len(keys)) == len(keys):
+                    keys.append(source)
+                row = flows[place[source]]
+                row[target] = graph.total([row.get(target, fmpq(0)), rate])
+            if len(keys) > most:
+                return None
+        return LinearSystem(
+            [self.expansion.node({key: fmpq(1)}) * graph.multiply(key[2]) for key in keys],
+            [_start(key) for key in keys],
+            [graph.lift(self._leaving(key)) for key in keys],
+            [{j: graph.lift(rate) for j, rate in flows[i].items()} for i in range(len(keys))],
+            [graph.lift(weights.get(key, 0)) for key in keys],
+        )
 
     def _combine(self, parts: Sequence[tuple[Key, Scalar]]) -> Scalar:
         values = [self._done[key] * value for key, value in parts]
@@ -85,11 +125,7 @@ class Laplace:
                 for source, value in (pair for pair in sources[key] if pair[0] in weights):
                     weights[source][key] = graph.total([weights[source].get(key, fmpq(0)), value])
                 outside = self._combine([pair for pair in sources[key] if pair[0] not in weights])
-                starts = (
-                    read_chain(lag.args[0]).start[lag.data] if lag.op is Op.STATE else graph.ZERO
-                    for lag in key[2]
-                )
-                inflow[key] = graph.total([outside, graph.ZERO if key[1] else graph.multiply(starts)])
+                inflow[key] = graph.total([outside, _start(key)])
             leaks = {
                 key: graph.total([self._leaving(key), *(-w for w in weights[key].values())]) for key in part
             }

@@ -5,9 +5,9 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
-from flint import fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
 from flint.utils.flint_exceptions import DomainError
 
 from symrel.algebra import graph
@@ -18,6 +18,7 @@ from symrel.errors import TooLarge
 
 _MAX_SIZE = 400
 _MAX_TERMS = 600
+_MAX_POWER = 24
 
 # A numerator, and the powers of the denominator's factors, which are kept by their text.
 _Fraction: TypeAlias = tuple[fmpq_mpoly, Counter[str]]
@@ -41,6 +42,10 @@ class Ring:
         self.atoms = list(dict.fromkeys([graph.S, *atoms])) if budget else atoms
         self.context = fmpq_mpoly_ctx.get(("x", max(len(self.atoms), 1)), "lex")
         self.factors: dict[str, fmpq_mpoly] = {}
+
+    def is_of_low_degree(self) -> bool:
+        """High powers make cancelling and factoring slow, however few the terms."""
+        return all(max(map(abs, node.data)) <= _MAX_POWER for node in self.order if node.op is Op.PRODUCT)
 
     def times(self, left: fmpq_mpoly, right: fmpq_mpoly, power: int = 1) -> fmpq_mpoly:
         if len(right) == 1:
@@ -175,6 +180,43 @@ def factored(node: Node, longest: float = math.inf) -> Node:
     ):
         return node
     return ring.product(parts) * content
+
+
+class SmallFraction(NamedTuple):
+    """content·Π above/Π below, with irreducible polynomials."""
+
+    content: fmpq
+    above: Sequence[tuple[Node, int]]
+    below: Sequence[tuple[Node, int]]
+    numerator: Node | None  # multiplied out, if that is short and differs
+
+
+def small_fraction(node: Node, most: int) -> SmallFraction | None:
+    """The node in lowest terms, unless its factors have more than `most` terms or are far longer than it is."""
+    ring = Ring(node)
+    try:
+        numerator, denominator = ring.fraction() if ring.is_of_low_degree() else (None, Counter())
+    except _TooManyTerms:
+        return None
+    if not numerator:
+        return None
+    numerator, denominator = ring.cancelled((numerator, denominator))
+    if len(numerator) > 4 * node.size:
+        return None
+    content, above = numerator.factor()
+    below = [(ring.factors[key], power) for key, power in denominator.items()]
+    polynomials = [part for part, _ in (*above, *below)]
+    if sum(map(len, polynomials)) > most:
+        return None
+    if sum(len(powers) - powers.count(0) for part in polynomials for powers in part.monoms()) > 3 * node.size:
+        return None
+    is_short = 1 < len(numerator) <= 8 and sum(power for _, power in above) > 1
+    return SmallFraction(
+        content,
+        [(ring.node(part), power) for part, power in above],
+        [(ring.node(part), power) for part, power in below],
+        ring.node(numerator) if is_short else None,
+    )
 
 
 def distributed(node: Node) -> Node:

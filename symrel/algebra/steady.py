@@ -2,7 +2,7 @@
 
 import functools
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from symrel.algebra import graph, systems
 from symrel.algebra.budget import THOROUGH, Budget
@@ -14,7 +14,7 @@ from symrel.algebra.substitution import substitute
 from symrel.errors import NoClosedForm
 
 
-@functools.lru_cache(maxsize=32)
+@graph.remembered(32)
 def recurrent(system: Node) -> frozenset[int]:
     """The states of a chain that keep some probability for ever."""
     chain = systems.read_chain(system)
@@ -27,7 +27,13 @@ def recurrent(system: Node) -> frozenset[int]:
     )
 
 
-@functools.lru_cache(maxsize=8)
+def is_irreducible(system: Node, states: Sequence[int]) -> bool:
+    """Whether each of these states of a chain reaches every other."""
+    inflow, kept = systems.read_chain(system).inflow, set(states)
+    return len(components(states, lambda state: [other for other in inflow[state] if other in kept])) == 1
+
+
+@graph.remembered(8)
 def chain_limits(system: Node, limit: int) -> list[Node]:
     """Each layer becomes the coefficient of a product of small symbols, and is recovered by derivatives."""
     chain = systems.read_chain(system)
@@ -64,7 +70,7 @@ def _kernel(renewal: systems.Renewal, s: Node) -> Elimination[int]:
     return Elimination(dict(enumerate(weights)), leaks, Budget(THOROUGH))
 
 
-@functools.lru_cache(maxsize=32)
+@graph.remembered(32)
 def renewal_transforms(system: Node, s: Node) -> Mapping[int, Scalar]:
     renewal = systems.read_renewal(system.args, system.data)
     return _kernel(renewal, s).backward(

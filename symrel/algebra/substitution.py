@@ -9,7 +9,8 @@ from symrel.algebra.ends import End
 from symrel.algebra.functions import call, switch
 from symrel.algebra.graph import BINDERS, TIME, ZERO, Node, Op
 
-HISTORIC = (Op.LAG, Op.CONVOLUTION, Op.STATE)  # their value depends on all the time before
+# These are taken whole at another time: their value depends on all the time before, or they have a name.
+HISTORIC = (Op.LAG, Op.CONVOLUTION, Op.STATE, Op.NAMED)
 
 
 def substitute(root: Node, values: Mapping[str, Node]) -> Node:
@@ -101,6 +102,8 @@ def at_zero(root: Node) -> End:
             done[node] = ZERO
         elif node.op is Op.DECAY:
             done[node] = graph.ONE
+        elif node.op is Op.NAMED:
+            done[node] = at_zero(node.args[0])
         elif node.op is Op.CONVOLUTION:
             done[node] = ZERO if any(isinstance(at_zero(arg), Node) for arg in node.args[:2]) else None
         elif node.op is Op.STATE:

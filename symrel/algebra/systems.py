@@ -1,6 +1,5 @@
 """Nodes for functions of time that depend on each other in cycles, and for convolutions."""
 
-import functools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -65,7 +64,7 @@ class Chain:
         self.inflow = [{m: total for m, rates in row.items() if (total := graph.add(rates))} for row in parts]
 
 
-read_chain = functools.lru_cache(maxsize=32)(Chain)
+read_chain = graph.remembered(32)(Chain)
 
 
 class Renewal(NamedTuple):

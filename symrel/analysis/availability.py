@@ -9,6 +9,7 @@ from symrel.algebra.closure import is_zero
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ZERO, Node
 from symrel.analysis.context import formula_of
+from symrel.analysis.outlines import origin
 from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError
 from symrel.formula.formula import Formula
@@ -117,4 +118,5 @@ def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> For
     if label.name in ("MUT", "MDT"):
         refuse_negation(tree, "A mean up or down time")
     solved, warnings = service(tree)
-    return formula_of(tree, label, root(solved), warnings)
+    measure = f"{label.name}(t)" if label.argument else label.name
+    return formula_of(tree, label, root(solved), warnings, origin(tree, measure))

@@ -14,17 +14,20 @@ from symrel.formula.points import Condition
 from symrel.models.lifetimes import Range
 from symrel.models.nominal import signed_names
 from symrel.models.tree import FaultTree, quantities
+from symrel.printing.forms.outline import Origin
 from symrel.printing.labels import Label
 
 
-def formula_of(tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = ()) -> Formula:
+def formula_of(
+    tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = (), origin: Origin | None = None
+) -> Formula:
     for message in warnings:
         warn(message)
     names, nominal, conditions = _ranges(tree)
     variable = (
         "s" if label.argument == "s" else "t"
     )  # a mean takes t too, so that one set of values serves all
-    return Formula(root, Context(label, names | {variable}, nominal, conditions))
+    return Formula(root, Context(label, names | {variable}, nominal, conditions), origin)
 
 
 @functools.lru_cache(maxsize=16)

@@ -8,6 +8,7 @@ from symrel.algebra.calculus import decay_rate
 from symrel.algebra.graph import ZERO, Node, Op, S
 from symrel.analysis.availability import availability, unavailability
 from symrel.analysis.context import formula_of
+from symrel.analysis.outlines import origin
 from symrel.analysis.static_formula import static_formula
 from symrel.errors import ModelError, TooLarge, warn
 from symrel.formula.formula import Formula
@@ -140,4 +141,4 @@ def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -
     elif quick := static_formula(tree, label, label.name == "F"):
         return quick
     life, warnings = solve(tree)
-    return formula_of(tree, label, root(life), warnings)
+    return formula_of(tree, label, root(life), warnings, origin(tree, label.name))

@@ -78,7 +78,7 @@ class Ranking(Table):
 def with_defaults(formula: Formula, point: Mapping[str, Node]) -> Formula:
     """The same formula, with these values as its nominal ones."""
     nominal = {**formula.nominal, **{name: to_sympy(node) for name, node in point.items()}}
-    return Formula(formula._root, replace(formula._context, nominal=nominal))
+    return Formula(formula._root, replace(formula._context, nominal=nominal), formula._origin)
 
 
 def gradients(formula: Formula, point: Mapping[str, Node]) -> Iterator[Slopes]:

@@ -69,7 +69,8 @@ class Formulas(Mapping[Any, Formula]):
         first = list(self.values())[:_SHOWN]
         lines = max(8, 120 // max(len(first), 1))
         shown = [
-            latex_printing.for_notebook(formula._shown, formula._context.label, lines) for formula in first
+            latex_printing.for_notebook(formula._display.brief, formula._context.label, lines)
+            for formula in first
         ]
         shown += [f"$\\text{{and {len(self) - _SHOWN:,} more}}$"] * (len(self) > _SHOWN)
         if None in shown or not shown:

@@ -13,6 +13,7 @@ from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ZERO, Node
 from symrel.analysis.context import formula_of
+from symrel.analysis.outlines import origin
 from symrel.formula import arguments, floats, points
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.formula import Context, Formula, time_condition
@@ -51,6 +52,7 @@ def _context(tree: FaultTree, label: Label) -> Context:
 class StaticFormula(Formula):
     def __init__(self, tree: FaultTree, label: Label, failed: bool) -> None:
         self._tree, self._failed, self._context = tree, failed, _context(tree, label)
+        self._origin = origin(tree, "F" if failed else "R")
         self._events, self._stages = stages_of(tree)
         timed = any(event.lifetime for event in self._events.values())
         self._used = self._context.names - (set() if timed else {"t"})

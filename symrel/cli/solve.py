@@ -42,7 +42,7 @@ def solve(
     table: inputs.Values = None,
     as_json: inputs.Json = False,
     latex: Annotated[bool, typer.Option("--latex", help="Print the formulas as LaTeX.")] = False,
-    full: Annotated[bool, typer.Option("--full", help="Print the formulas whole, however long.")] = False,
+    full: Annotated[bool, typer.Option("--full", help="Write the formulas out, however long.")] = False,
     modules: Annotated[
         bool, typer.Option("--explain", help="Only show the modules and their methods.")
     ] = False,
@@ -59,12 +59,12 @@ def solve(
             formulas.pop("availability", None)
             shown = any(formula._mentioned - {"t"} for formula in formulas.values())
             if as_json:
-                output = _json(numbers, formulas if shown or full or latex else {}, latex)
+                output = _json(numbers, formulas if shown or full or latex else {}, latex, full)
             else:
                 infinite_shown = not latex and "mttf" in formulas and bool(formulas["mttf"]._mentioned)
                 rows = "\n".join("% " * latex + row for row in _rows(numbers, infinite_shown))
                 blocks = (
-                    [formula.latex() for formula in formulas.values()]
+                    [_latex(formula, full) for formula in formulas.values()]
                     if latex
                     else _texts(formulas, shown, full)
                 )
@@ -161,14 +161,22 @@ def _number(value: float) -> str:
     return f"{value:.12g}"
 
 
+def _text(formula: Formula, full: bool) -> str:
+    return formula._display.full_text() if full else str(formula)
+
+
+def _latex(formula: Formula, full: bool) -> str:
+    return formula._display.full_latex() if full else formula.latex()
+
+
 def _texts(formulas: Mapping[str, Formula], symbolic: bool, full: bool) -> list[str]:
     if full:
-        return [str(formula) for formula in formulas.values()]
+        return [_text(formula, full) for formula in formulas.values()]
     if symbolic:
         texts = [
             formula._text(_LINES, "--full shows all") for formula in formulas.values() if formula._mentioned
         ]
-        if any(formula._divides_by_difference for formula in formulas.values()):
+        if any(formula._display.divides_by_difference for formula in formulas.values()):
             texts.append(_EQUAL_RATES)
         return texts
     if "unreliability" not in formulas:
@@ -179,10 +187,10 @@ def _texts(formulas: Mapping[str, Formula], symbolic: bool, full: bool) -> list[
     return [short or "F(t) is a long formula. --full prints it, and --symbolic gives each rate a symbol."]
 
 
-def _json(numbers: Mapping[str, Any], formulas: Mapping[str, Formula], latex: bool) -> str:
+def _json(numbers: Mapping[str, Any], formulas: Mapping[str, Formula], latex: bool, full: bool) -> str:
     fields = {name: "inf" if value == math.inf else value for name, value in numbers.items()}
     if formulas:
-        fields["formulas"] = {name: str(formula) for name, formula in formulas.items()}
+        fields["formulas"] = {name: _text(formula, full) for name, formula in formulas.items()}
     if latex:
-        fields["latex"] = {name: formula.latex() for name, formula in formulas.items()}
+        fields["latex"] = {name: _latex(formula, full) for name, formula in formulas.items()}
     return json.dumps(fields, indent=2)

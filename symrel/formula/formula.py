@@ -5,8 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import numbers
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from types import MappingProxyType
 from typing import Any
@@ -18,7 +17,7 @@ from flint import acb, arb, ctx, fmpq
 
 from symrel import parameters
 from symrel.algebra import convert, graph
-from symrel.algebra.budget import QUICK, THOROUGH
+from symrel.algebra.budget import THOROUGH
 from symrel.algebra.calculus import derivative
 from symrel.algebra.closure import close, is_infinite
 from symrel.algebra.graph import INFINITY, TIME, Node, Op
@@ -26,12 +25,14 @@ from symrel.algebra.series import leading_term
 from symrel.algebra.substitution import substitute
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
 from symrel.formula import arguments, balls, equality, points
+from symrel.formula.display import Display, brief, where_defined
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.points import Condition
 from symrel.parameters import Parameter
 from symrel.printing import latex as latex_printing
 from symrel.printing import latex_page, notebook
 from symrel.printing import text as printing
+from symrel.printing.forms.outline import Origin
 from symrel.printing.labels import Label
 from symrel.printing.latex_names import checked_names
 
@@ -58,16 +59,6 @@ class Context:
         )
 
 
-@contextmanager
-def _where_defined() -> Iterator[None]:
-    try:
-        yield
-    except ZeroDivisionError:
-        raise ModelError(
-            "The formula is not defined at these values: it divides by zero or diverges."
-        ) from None
-
-
 class Formula:
     """An exact function of time and of a model's parameters. The measures, such as `unreliability`, make it.
 
@@ -79,9 +70,10 @@ class Formula:
     0.54657234396
     """
 
-    def __init__(self, root: Node, context: Context) -> None:
+    def __init__(self, root: Node, context: Context, origin: Origin | None = None) -> None:
         self._root = root
         self._context = context
+        self._origin = origin
         self._evaluator = Evaluator(root)
 
     def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
@@ -117,7 +109,7 @@ class Formula:
             return self._substituted(special).evaluate(rest, digits)
         scalars = {name: node.data for name, node in exact.items()}
         on_edge = points.checked_points(scalars, {}, 1, self._context.conditions).on_edge[0]
-        with _where_defined():
+        with where_defined():
             return balls.to_mpmath(self._evaluator.ball(scalars | plane, bits, on_edge))
 
     def estimate(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> tuple[float, float]:
@@ -136,7 +128,7 @@ class Formula:
             )
         scalars = {name: node.data for name, node in exact.items()}
         points.checked_points(scalars, {}, 1, self._context.conditions)
-        with _where_defined():
+        with where_defined():
             return self._evaluator.estimate(scalars)
 
     @functools.cached_property
@@ -168,7 +160,7 @@ class Formula:
     @functools.cached_property
     def definitions(self) -> tuple[tuple[sympy.Expr, sympy.Expr], ...]:
         """The formula as `(name, expression)` steps. Each uses only earlier names; the last is the result."""
-        return printing.definitions(self._shown, self._context.label)
+        return self._display.definitions()
 
     def subs(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Formula:
         """The formula with numbers, names or expressions put in, all at once. Rates may become equal.
@@ -194,7 +186,10 @@ class Formula:
         variable = arguments.resolve(name, self._context.names)
         if is_infinite(self._root):
             raise ModelError("This formula is infinite, so it has no derivative. Try given_failure=True.")
-        return self._derived(derivative(self._root, variable), self._context.label.derivative(variable))
+        context = replace(self._context, label=self._context.label.derivative(variable))
+        return Formula(
+            derivative(self._root, variable), context, self._origin and self._origin.then(variable)
+        )
 
     def limit(self) -> Formula:
         """The limit as t → ∞.
@@ -226,7 +221,7 @@ class Formula:
             return True
         else:
             node = convert.from_sympy(parameters.exact(other, "The other formula", self._context.names))
-        with _where_defined():
+        with where_defined():
             return equality.equal(self._root, node)
 
     def latex(
@@ -237,22 +232,23 @@ class Formula:
         `names` renames symbols, events or the left-hand side. With a `label`, the equation has a number.
         """
         width, key = latex_page.column_width(columns), latex_page.checked_label(label)
-        renames = checked_names(names, self._renamable)
-        return latex_printing.latex(self._shown, self._context.label, width, renames, key)
+        renames = checked_names(names, self._renamable if names else ())
+        return latex_printing.latex(self._display.brief, self._context.label, width, renames, key)
 
     @property
     def _renamable(self) -> set[str]:
         label = self._context.label
-        return {*self._context.names, label.name, *label.indices, *label.name[:1] * bool(label.indices)}
+        stem = label.name[:1] if label.indices else ""
+        return {*self._context.names, label.name, *label.indices, *stem, *self._display.owners}
 
     def __str__(self) -> str:
-        return printing.text(self._shown, self._context.label)
+        return printing.text(self._display.form, self._context.label)
 
     def __repr__(self) -> str:
         return notebook.cut(self._text(printing.BRIEF_LINES, "print shows all"))
 
     def _text(self, lines: int, advice: str) -> str:
-        return printing.text(self._shown, self._context.label, lines, advice)
+        return printing.text(self._display.brief, self._context.label, lines, advice)
 
     def _short_text(self, lines: int) -> str | None:
         """The text, if it has at most so many lines. A long formula is found out with little work."""
@@ -260,11 +256,11 @@ class Formula:
             form = close(self._root, 2000 * lines, readable=True)
         except (TooLarge, NoClosedForm):
             return None
-        text = printing.text(form, self._context.label) if len(graph.walk([form])) < 100 * lines else None
+        text = str(self) if len(graph.walk([form])) < 100 * lines else None
         return text if text and len(text) <= 80 * lines else None
 
     def _repr_latex_(self) -> str | None:
-        return latex_printing.for_notebook(self._shown, self._context.label)
+        return latex_printing.for_notebook(self._display.brief, self._context.label)
 
     def _sympy_(self) -> sympy.Expr:
         return self.expr
@@ -279,27 +275,18 @@ class Formula:
             flat,
             [condition[1:] for condition in conditions],
             replace(self._context, conditions=()),
+            self._origin,
         )
 
     @functools.cached_property
     def _written_out(self) -> Node:
-        with _where_defined():
+        with where_defined():
             return close(self._root, THOROUGH, readable=True)
 
     @functools.cached_property
-    def _shown(self) -> Node:
-        """The closed form if it is of a size to read, and otherwise the integrals that define the formula."""
-        try:
-            with _where_defined():
-                return close(self._root, 3 * QUICK, readable=True)
-        except (TooLarge, NoClosedForm):
-            return self._root
-
-    @property
-    def _divides_by_difference(self) -> bool:
-        products = (node for node in graph.walk([self._shown]) if node.op is Op.PRODUCT)
-        divisors = {base for node in products for base, power in graph.factors(node) if power < 0}
-        return any(graph.is_linear(base) and not graph.sign(base) for base in divisors)
+    def _display(self) -> Display:
+        bounded = [own.quantity for own in self._context.conditions if not own.may_be_negative]
+        return Display(self._root, self._context.label, self._origin, bounded)
 
     @functools.cached_property
     def _mentioned(self) -> frozenset[str]:
@@ -307,7 +294,7 @@ class Formula:
 
     @functools.cached_property
     def _needed(self) -> frozenset[str]:
-        with _where_defined():
+        with where_defined():
             closed = self._evaluator.closed
         if closed is not None and graph.holds(closed, Op.STATE):
             return self._mentioned
@@ -321,7 +308,7 @@ class Formula:
     def _substituted(self, values: Mapping[str, Node]) -> Formula:
         context, forever = self._context, values.get("t") is INFINITY
         finite = {name: node for name, node in values.items() if node is not INFINITY}
-        with _where_defined():
+        with where_defined():
             conditions = points.substituted(context.conditions, finite)
             root = substitute(graph.limit(self._root) if forever else self._root, finite)
         names = context.names - values.keys() | graph.symbol_names(*finite.values())
@@ -329,8 +316,9 @@ class Formula:
         nominal = {name: value for name, value in context.nominal.items() if name in names}
         label = context.label
         for variable in values.keys() & parameters.RESERVED.keys():
-            label = label.at(printing.brief(values[variable]))
-        return Formula(root, Context(label, names, nominal, conditions))
+            label = label.at(brief(values[variable]))
+        origin = self._origin.then(finite) if self._origin and not forever else None
+        return Formula(root, Context(label, names, nominal, conditions), origin)
 
     @functools.cached_property
     def _nominal_nodes(self) -> dict[str, Node]:
@@ -358,7 +346,7 @@ class Formula:
             result[forever] = self.limit()._floats(scalars, later, forever.sum())
             return result
         checked = points.checked_points(scalars, arrays, size, self._context.conditions)
-        with _where_defined():
+        with where_defined():
             return self._evaluator.floats(
                 checked.without(self._context.names - self._mentioned, keep_edges=True)
             )
@@ -383,12 +371,9 @@ def _complex_ball(value: Any, bits: int) -> Any:
         return acb(arb(points.decimal(value.real)), arb(points.decimal(value.imag)))
 
 
-def _unpickle(flat: Any, rules: list[tuple[str, bool, bool]], context: Context) -> Formula:
+def _unpickle(
+    flat: Any, rules: list[tuple[str, bool, bool]], context: Context, origin: Origin | None = None
+) -> Formula:
     root, *quantities = convert.unflatten(*flat)
-    return Formula(
-        root,
-        replace(
-            context,
-            conditions=tuple(Condition(node, *rule) for node, rule in zip(quantities, rules, strict=True)),
-        ),
-    )
+    conditions = tuple(Condition(node, *rule) for node, rule in zip(quantities, rules, strict=True))
+    return Formula(root, replace(context, conditions=conditions), origin)

@@ -1,68 +1,131 @@
-"""A formula as LaTeX, for a page and for a notebook."""
+"""A form as LaTeX, for a page and for a notebook."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
-from symrel.algebra import graph
-from symrel.algebra.graph import Node
+from symrel.algebra.naming import Title
 from symrel.errors import TooLarge
 from symrel.printing import latex_page, notebook
-from symrel.printing.forms.spelling import spelled
+from symrel.printing.boxes import Box
+from symrel.printing.expression import Expr
+from symrel.printing.form import Form, Remark, Unwritten
 from symrel.printing.labels import Label
-from symrel.printing.latex_names import Naming, renamed
+from symrel.printing.latex_names import Naming, paragraph, upright
 from symrel.printing.latex_style import LatexStyle
-from symrel.printing.layout import Layout, Piece, wrap
-from symrel.printing.text import BRIEF_LINES, BRIEF_NODES, unwritten
+from symrel.printing.layout import Layout
+from symrel.printing.names import Names
+from symrel.printing.text import BRIEF_LINES
 
+ADVICE = "Give some parameters values with subs, or typeset its modules one by one."
 _NOTEBOOK_WIDTH = 560.0
-_ADVICE = "Give some parameters values with subs, or typeset its modules one by one."
+_RELATION_WIDTH = 14
+_NARROW_LEFT = 36  # up to this width, left-hand sides always get a column of their own
 
 
-def _lines(left: str, pieces: Sequence[Piece], room: float) -> list[str]:
-    first, *rest = wrap(pieces, room)
-    return [f"{left}& {first.text}", *(f"&{line.text}" for line in rest)]
+class Blocks(NamedTuple):
+    main: list[str]
+    steps: list[str]  # the lines of the "where" list
+    remarks: Sequence[Remark]
+    naming: Naming
+
+    def after(self, display: str) -> str:
+        """The display, with the sentences that belong below it."""
+        sentences = [self._sentence(remark) for remark in self.remarks]
+        if sentences:
+            display += "\n{\\raggedright\\noindent " + "\n".join(sentences) + "\\par}"
+        return self.naming.explained(display)
+
+    def _sentence(self, remark: Remark) -> str:
+        renames = self.naming.renames
+        return "".join(
+            paragraph(renames.get(word.owner, word.owner)) if isinstance(word, Title) else word
+            for word in remark
+        )
+
+
+class _Equation(NamedTuple):
+    left: Box
+    relation: str
+    right: Expr
 
 
 def blocks(
-    root: Node, label: Label, width: float, renames: Mapping[str, str], web: bool = False, shared: float = 0
-) -> tuple[list[str], list[str], Naming]:
-    """The lines of the formula, and those of its named parts."""
-    if notice := unwritten(root):
-        raise TooLarge(f"This formula comes {notice}.")
-    if (count := len(graph.walk([root]))) > BRIEF_NODES:
-        raise TooLarge(f"This formula has {count:,} parts; the limit in LaTeX is {BRIEF_NODES:,}. {_ADVICE}")
-    symbols = graph.symbol_names(root) - {"t", "s"} | {*label.derivatives}
-    symbols |= {"t"} if root.timed or root.implicit else set()
-    symbols |= {"s"} if root.implicit or "s" in graph.symbol_names(root) else set()
-    symbols |= {label.argument} if label.argument.isidentifier() else set()
+    form: Form | Unwritten,
+    label: Label,
+    width: float,
+    renames: Mapping[str, str],
+    web: bool = False,
+    shared: float = 0,
+) -> Blocks:
+    """`shared` is the room for left-hand sides, where several formulas are aligned."""
+    if isinstance(form, Unwritten):
+        raise TooLarge(f"This is {form.reason}, which passes the limit in LaTeX. {ADVICE}")
+    symbols = form.symbols() | {*label.derivatives}
+    if label.argument.isidentifier():
+        symbols.add(label.argument)
     naming = Naming(symbols, renames, 0.6 * (width - 70), web)
-    style = LatexStyle(label, width, naming, symbols, shared)
-    layout = Layout(spelled(root, {renamed(name, renames) for name in symbols}), style)
-    relation = label.relation.replace("≈", r"\approx") + "{} "
-    main = [f"& {style.left.text}"] * style.label_apart
-    left = relation if main else f"{style.left.text} {relation}" if label.name else ""
-    main += _lines(left, layout.result, style.room)
-    steps = [
-        line for step in layout.steps for line in _lines(f"{step.left.text} ={{}} ", step.pieces, style.room)
-    ]
-    return main, steps, naming
+    style = LatexStyle(label, naming, symbols)
+    layout = Layout(style, Names(form.parts, naming.is_taken, lambda title: style.part(title, 0).text))
+    relation = label.relation.replace("≈", r"\approx") if label.name else ""
+    equations = [_Equation(style.left, relation, form.result)]
+    equations += [_Equation(layout.box(left), "=", right) for left, right in form.equations()]
+    main, *steps = _set(layout, equations, width, shared)
+    return Blocks(main, [line for step in steps for line in step], form.remarks, naming)
 
 
-def latex(root: Node, label: Label, width: float, renames: Mapping[str, str], key: str | None = None) -> str:
-    main, steps, naming = blocks(root, label, width, renames)
-    latex_page.check_length(len(main) + len(steps), "This formula", _ADVICE)
-    return naming.explained(latex_page.display(main, steps, key))
+def _set(layout: Layout, equations: Sequence[_Equation], width: float, shared: float) -> list[list[str]]:
+    """The equations align at their equals signs, unless they take fewer lines when they all start at the margin."""
+    widest = max(equation.left.width for equation in equations)
+    if shared and widest > shared and len(equations) == 1:  # its left-hand side gets a line of its own
+        (left, relation, right), room = equations[0], width - shared - _RELATION_WIDTH
+        return [[f"& {left.text}", *_aligned(layout, _Equation(Box("", 0), relation, right), room)]]
+    room = width - max(widest, shared) - _RELATION_WIDTH
+    if widest <= max(_NARROW_LEFT, shared):
+        return [_aligned(layout, equation, room) for equation in equations]
+    flush = [_flush(layout, equation, width) for equation in equations]
+    if room >= 0.6 * width:
+        aligned = [_aligned(layout, equation, room) for equation in equations]
+        if sum(map(len, aligned)) <= sum(map(len, flush)):
+            return aligned
+    return flush
 
 
-def for_notebook(root: Node, label: Label, limit: int = BRIEF_LINES) -> str | None:
-    """LaTeX for MathJax, or None where the text form serves better."""
-    if unwritten(root) or len(graph.walk([root])) > BRIEF_NODES:
+def _aligned(layout: Layout, equation: _Equation, room: float) -> list[str]:
+    first, *rest = layout.lines(equation.right, room)
+    left = f"{equation.left.text} {equation.relation}{{}} ".lstrip() if equation.relation else ""
+    return [f"{left}& {first.text}", *(f"&{line.text}" for line in rest)]
+
+
+def _flush(layout: Layout, equation: _Equation, width: float) -> list[str]:
+    left = Box(f" {equation.left.text} {equation.relation}{{}} ", equation.left.width + _RELATION_WIDTH)
+    return [f"&{line.text}".rstrip() for line in layout.lines(equation.right, width - 2, left)]
+
+
+def latex(
+    form: Form | Unwritten, label: Label, width: float, renames: Mapping[str, str], key: str | None = None
+) -> str:
+    found = blocks(form, label, width, renames)
+    latex_page.check_length(len(found.main) + len(found.steps), "This formula", ADVICE)
+    return found.after(latex_page.display(found.main, found.steps, key))
+
+
+def for_notebook(form: Form | Unwritten, label: Label, limit: int = BRIEF_LINES) -> str | None:
+    """LaTeX for MathJax and KaTeX, or None where the text form serves better."""
+    if isinstance(form, Unwritten):
         return None
-    main, steps, naming = blocks(root, label, _NOTEBOOK_WIDTH, {}, web=True)
-    lines = [*main, *([r"\text{where}\quad &"] if steps else []), *steps]
-    lines += [rf"{short} ={{}} & {words}" for short, words in naming.legend("".join(lines))]
+    main, steps, remarks, naming = blocks(form, label, _NOTEBOOK_WIDTH, {}, web=True)
+    lines = list(main)
+    if steps:
+        lines += [r"& \text{where}" if main[0].startswith("&") else r"\text{where}\quad &", *steps]
+    lines += [f"& {''.join(map(_web_word, remark))}" for remark in remarks]
+    lines += [rf"& {short} = {words}" for short, words in naming.legend("".join(lines))]
     shown = notebook.first_lines(lines, limit, notebook.MATH_CHARACTERS * limit // BRIEF_LINES)
     if not shown:
         return None
     if len(shown) < len(lines):
         shown.append(rf"& \text{{and {len(lines) - len(shown):,} more lines}}")
     return "$\\displaystyle \\begin{aligned}" + " \\\\ ".join(shown) + "\\end{aligned}$"
+
+
+def _web_word(word: str | Title) -> str:
+    return upright(word.owner, web=True).text if isinstance(word, Title) else rf"\text{{{word}}}"

@@ -4,7 +4,7 @@ import functools
 import re
 import unicodedata
 
-from symrel.printing.layout import Box
+from symrel.printing.boxes import Box
 
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi omega"  # noqa: E501
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"

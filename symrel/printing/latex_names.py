@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 
 from symrel.errors import ModelError, listing, quoted, suggestion
 from symrel.parameters import natural_key
+from symrel.printing.boxes import Box, join
 from symrel.printing.latex_letters import GREEK, character, code_point, greek, text_width, web_character
-from symrel.printing.layout import Box, join
 
 SCRIPT = 0.82  # the width of a subscript against the same text at full size
 _WIDEST_WORD = 120.0
@@ -40,7 +40,7 @@ def upright(name: str, web: bool = False) -> Box:
     return Box(f"\\{'mathrm' if web else 'textrm'}{{{text.text}}}", text.width)
 
 
-def _letter(name: str) -> Box | None:
+def letter_box(name: str) -> Box | None:
     if found := name if name in GREEK else greek(name) if len(name) == 1 else None:
         return Box(f"\\{found}", 7.8 if found[0].isupper() else 6.2)
     return Box(name, text_width(name) + 1 + name.isupper()) if re.fullmatch(r"[A-Za-z]", name) else None
@@ -50,11 +50,18 @@ def subscripted(base: Box, below: Box) -> Box:
     return Box(f"{base.text}_{{{below.text}}}", base.width + SCRIPT * below.width + 0.5)
 
 
+def ungrouped(subscript: str) -> str:
+    """Braces around a plain subscript only group it, as in SymPy."""
+    found = re.fullmatch(r"\{([\w,. +-]+)\}", subscript)
+    return found[1] if found else subscript
+
+
 def symbol(name: str, web: bool = False) -> Box:
     """`lambda_pump` is a Greek letter with an upright subscript, and `x1` is x₁."""
     parts = re.fullmatch(r"([^_]+)_(.+)", name, re.DOTALL) or re.fullmatch(r"([^\W\d]+)([0-9]+)", name)
     head, tail = parts.groups() if parts else (name, "")
-    box = _letter(head)
+    tail = ungrouped(tail)
+    box = letter_box(head)
     if box is None:
         return upright(name, web)
     if tail:
@@ -90,7 +97,7 @@ def checked_names(names: object, known: Iterable[str]) -> dict[str, str]:
 def renamed(name: str, renames: Mapping[str, str]) -> str:
     """The new name of an event also shows in the subscripts of its parameters."""
     head, _, tail = name.partition("_")
-    if name not in renames and tail in renames and _letter(head):
+    if name not in renames and tail in renames and letter_box(head):
         return f"{head}_{renames[tail]}"
     return renames.get(name, name)
 
@@ -104,13 +111,14 @@ class Naming:
         self.renames, self.web, self._widest = renames, web, widest
         self._owners: dict[str, str] = {}
         self._boxes: dict[str, Box] = {}
+        self._subscripts: dict[str, Box] = {}
         self._legend: dict[str, str] = {}
         for name in sorted(set(names), key=lambda name: (not name.isascii(), natural_key(name), name)):
             self._boxes[name] = self.reserve(name, renamed(name, renames))
 
     def reserve(self, name: str, shown: str, box: Box | None = None) -> Box:
         head, _, tail = shown.partition("_")
-        letter = _letter(head) if tail else None
+        letter = letter_box(head) if tail else None
         words = f"${letter.text}$ with the subscript {paragraph(tail)}" if letter else paragraph(shown)
         box = box or symbol(shown, self.web)
         if (other := self._owners.get(_look(box))) is not None:
@@ -137,6 +145,18 @@ class Naming:
 
     def __call__(self, name: str) -> Box:
         return self._boxes.get(name) or symbol(name, self.web)
+
+    def subscript(self, name: str) -> Box:
+        """The name of a gate, an event or a state, under the letter of a part."""
+        if name not in self._subscripts:
+            shown = self.renames.get(name, name)
+            box = upright(ungrouped(shown), self.web)
+            if box.width > self._widest:
+                number = f"[{len(self._legend) + 1}']"
+                box = Box(number, text_width(number))
+                self._legend[number] = upright(shown, True).text if self.web else paragraph(shown)
+            self._subscripts[name] = box
+        return self._subscripts[name]
 
     def is_taken(self, name: str) -> bool:
         return _look(symbol(name, self.web)) in self._owners

@@ -3,32 +3,48 @@
 import re
 from collections.abc import Sequence
 
+from symrel.algebra.naming import Title
+from symrel.printing.boxes import Box, join
 from symrel.printing.labels import Label
-from symrel.printing.layout import Box, Piece, join
+from symrel.printing.names import plain
 
 
 def _box(text: str) -> Box:
     return Box(text, len(text))
 
 
-class TextStyle:
-    room: float = 78
-    plus, minus, negative, times = map(_box, (" + ", " - ", "-", "*"))
-    breaks_numbers = stacks_fractions = False
+def printable(name: str) -> str:
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
 
-    def is_taken(self, name: str) -> bool:
-        return False
+
+def _quoted(name: str, plain_name: bool) -> str:
+    return name if plain_name else f'"{printable(name)}"'
+
+
+class TextStyle:
+    plus, minus, negative, comma, indent, cross = map(_box, (" + ", " - ", "-", ", ", "  ", " * "))
+    is_typeset = False
+
+    def between(self, left: Box, right: Box) -> Box:
+        return _box("*")
 
     def digits(self, text: str) -> Box:
         return _box(text)
 
-    def onward(self, factor: Box) -> Piece:
-        sign, text = ("/", factor.text[2:]) if factor.text.startswith("1/") else ("*", factor.text)
-        return Piece(_box(sign + text), _box(f"   {sign} {text}"))
-
     def symbol(self, name: str) -> Box:
-        printable = "".join(char if char.isprintable() else repr(char)[1:-1] for char in name)
-        return _box(name if name.isidentifier() else f'"{printable}"')
+        return _box(_quoted(name, name.isidentifier()))
+
+    def letter(self, name: str) -> Box:
+        return _box(name)
+
+    def member(self, letter: str, index: Box) -> Box:
+        return _box(f"{letter}[{index.text}]")
+
+    def part(self, title: Title, primes: int) -> Box:
+        name = _quoted(plain(title._replace(letter=title.letter + title.accent)), plain(title).isidentifier())
+        if title.derivatives:
+            name = f"d[{', '.join(self.symbol(own).text for own in title.derivatives)}]{name}"
+        return _box(name + "'" * primes)
 
     def infinity(self) -> Box:
         return _box("inf")
@@ -36,30 +52,40 @@ class TextStyle:
     def group(self, box: Box) -> Box:
         return _box(f"({box.text})")
 
-    def power(self, base: Box, exponent: Box) -> Box:
-        return join(
-            [base, _box("^"), exponent if re.fullmatch(r"[\w.]+", exponent.text) else self.group(exponent)]
-        )
+    def brackets(self, tall: bool) -> tuple[Box, Box]:
+        return _box("("), _box(")")
 
-    def fraction(self, above: Box, below: Sequence[Box]) -> Box:
-        return join([above, _box("/"), below[0] if len(below) == 1 else self.group(join(below, self.times))])
+    def power(self, base: Box, exponent: Box) -> Box:
+        if not re.fullmatch(r"[\w.]+", exponent.text):
+            exponent = self.group(exponent)
+        return join([base, _box("^"), exponent])
+
+    def fraction(self, above: Box, below: Box) -> Box:
+        return _box(f"({above.text})/({below.text})")
 
     def call(self, name: str, args: Sequence[Box]) -> Box:
         if name in ("at_least", "below"):
             return _box(f"[{args[0].text} {'<' if name == 'below' else '>='} {args[1].text}]")
         return _box(f"{name}({', '.join(arg.text for arg in args)})" if args else name)
 
-    def integral(self, integrand: Box, variable: Box, end: Box) -> Box:
-        return _box(f"integral({integrand.text}, {variable.text} = 0..{end.text})")
+    def function(self, name: str) -> Box:
+        return _box(name)
 
-    def limit(self, function: Box) -> Box:
-        return _box(f"limit({function.text}, t -> inf)")
+    def integral(self, variable: Box, end: Box) -> tuple[Box, Box]:
+        return _box("integral("), _box(f", {variable.text} = 0..{end.text})")
 
-    def root_sum(self, variable: Box, polynomial: Box, term: Box) -> Box:
-        return _box(f"sum({term.text}, {variable.text}: {polynomial.text} = 0)")
+    def limit(self) -> tuple[Box, Box]:
+        return _box("limit("), _box(", t -> inf)")
 
-    def inverse(self, transform: Box) -> Box:
-        return _box(f"inverse_laplace({transform.text})")
+    def inverse(self, tall: bool) -> tuple[Box, Box]:
+        return _box("inverse_laplace("), _box(")")
+
+    def root_sum(self, variable: Box, polynomial: Box) -> tuple[Box, Box]:
+        return _box("sum("), _box(f", {variable.text}: {polynomial.text} = 0)")
+
+    def family(self, operation: str, index: Box, members: Sequence[str]) -> tuple[Box, Box]:
+        listed = ", ".join(_quoted(name, name == "..." or f"x{name}".isidentifier()) for name in members)
+        return _box(f"{operation}("), _box(f", {index.text} in {{{listed}}})")
 
     def label(self, label: Label) -> Box:
         text = label.name + (f"({label.argument.replace('∞', 'inf')})" if label.argument else "")

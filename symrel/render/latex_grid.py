@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from symrel.printing import latex_page
-from symrel.printing.layout import Box, Piece, join, wrap
+from symrel.printing.boxes import Box, Piece, join, wrap
 from symrel.render.latex_text import ragged, words
 
 Cell = str | Sequence[Piece]  # text, or LaTeX with the places where it may break

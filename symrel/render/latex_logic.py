@@ -9,9 +9,9 @@ from symrel.models import notation
 from symrel.models.tree import FaultTree
 from symrel.pandora.catalogue import Law
 from symrel.printing import latex_page
+from symrel.printing.boxes import Box, Piece, join, wrap
 from symrel.printing.latex_letters import text_width
 from symrel.printing.latex_names import Naming, checked_names
-from symrel.printing.layout import Box, Piece, join, wrap
 from symrel.render.latex_text import words
 
 Token = tuple[str, str]  # its kind and its text

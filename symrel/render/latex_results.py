@@ -1,18 +1,19 @@
 """Results that hold several formulas, and plain SymPy expressions, as LaTeX."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import sympy
 
-from symrel.algebra.convert import from_sympy
 from symrel.analysis.paths import Path
 from symrel.analysis.states import Formulas
-from symrel.errors import ModelError, NoClosedForm
 from symrel.formula.formula import Formula
 from symrel.printing import latex as latex_printing
 from symrel.printing import latex_page
+from symrel.printing.arranged import Unsupported, arranged
+from symrel.printing.form import Form
 from symrel.printing.labels import Label
 from symrel.printing.latex_letters import text_width
 from symrel.printing.latex_names import Naming, checked_names
@@ -31,13 +32,14 @@ def _several(
     below = (",".join(renames.get(index, index) for index in label.indices) for _, label in formulas)
     left = min(0.33 * width, 30 + max(map(text_width, below), default=0))
     for index, (formula, label) in enumerate(formulas):
-        main, steps, naming = latex_printing.blocks(formula._shown, label, width, renames, shared=left)
+        found = latex_printing.blocks(formula._display.brief, label, width, renames, shared=left)
+        main, steps, _, naming = found
         count += len(main) + len(steps)
         latex_page.check_length(count, "This list of formulas", "Typeset them one by one.")
         last = index == len(formulas) - 1
         plain += main
         if steps or last or naming.legend("".join(main)):
-            shown.append(naming.explained(latex_page.display(plain, steps, key if last else None)))
+            shown.append(found.after(latex_page.display(plain, steps, key if last else None)))
             plain = []
     return "\n".join(shown)
 
@@ -69,14 +71,12 @@ def paths(found: Sequence[Path], numbered: bool, width: float, names: Any, label
 
 
 def expression(thing: sympy.Basic, width: float, names: Any, label: str | None) -> str:
-    """What symrel's algebra cannot hold, such as a matrix, is left to SymPy's printer, on one line."""
+    """As the user arranged it. What symrel has no signs for, such as a matrix, is left to SymPy's printer, on one line."""
     symbols = thing.atoms(sympy.Symbol)
     renames = checked_names(names, [free.name for free in symbols])
-    if isinstance(thing, sympy.Expr) and not thing.is_Matrix and not thing.atoms(sympy.Float):
-        try:
-            return latex_printing.latex(from_sympy(thing), Label(""), width, renames, label)
-        except (ModelError, NoClosedForm):
-            pass
+    if isinstance(thing, sympy.Expr) and not thing.is_Matrix:
+        with contextlib.suppress(Unsupported):
+            return latex_printing.latex(Form(arranged(thing)), Label(""), width, renames, label)
     naming = Naming([free.name for free in symbols], renames, width / 2)
     body = sympy.latex(thing, symbol_names={free: naming(free.name).text for free in symbols})
     return naming.explained(latex_page.display([f"& {body}"], (), label))

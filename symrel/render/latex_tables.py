@@ -9,9 +9,9 @@ from symrel.analysis.explanation import Explanation
 from symrel.analysis.verification import Verification
 from symrel.pandora.table import TruthTable
 from symrel.printing import latex_page
+from symrel.printing.boxes import Box, Piece, join
 from symrel.printing.latex_letters import text_width
 from symrel.printing.latex_names import Naming, checked_names, renamed
-from symrel.printing.layout import Box, Piece, join
 from symrel.render import latex_logic
 from symrel.render.latex_grid import Cell, Grid, fixed
 from symrel.render.latex_text import words

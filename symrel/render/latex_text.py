@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable, Iterator
 
+from symrel.printing.boxes import Box, Piece, join
 from symrel.printing.latex_letters import character
 from symrel.printing.latex_names import paragraph
-from symrel.printing.layout import Box, Piece, join
 
 _SPACE = Box(" ", 3.4)
 

@@ -151,6 +151,7 @@ class Report:
             )
 
     def _formulas(self) -> Iterator[str]:
+        has_difference = False
         for name, (words, measure) in self._measures.items():
             try:
                 formula = measure(self._model)
@@ -162,8 +163,9 @@ class Report:
                 yield f"{words}\n{text}"
             elif name != "LST":
                 yield f"{words} a formula of {lines:,} lines, which is left out."
-            if name == "F" and formula._divides_by_difference:
-                yield "Where a difference of rates in a denominator is zero, the limit is meant."
+            has_difference |= formula._display.divides_by_difference
+        if has_difference:
+            yield "Where a difference of rates in a denominator is zero, the limit is meant."
 
     def _numbers(self) -> Iterator[str]:
         wanted: list[tuple[str, Any, float | None]] = [

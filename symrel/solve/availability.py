@@ -1,7 +1,7 @@
 """Solves a tree with repair, module by module, for the chance of being down now and in the long run."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from symrel.algebra import graph
 from symrel.algebra.calculus import slope
@@ -19,24 +19,33 @@ from symrel.solve.generators import Service
 from symrel.solve.modules import Module, split
 from symrel.solve.network import NEGATING, STATIC, Kind, Network, Unit, below
 from symrel.solve.reversible import Reversible
-from symrel.solve.solver import has_independent_inputs, repaired_tops, solve_module, solve_split
+from symrel.solve.solver import Passed, has_independent_inputs, repaired_tops, solve_module, solve_split
 
 
 @functools.lru_cache(maxsize=8)
 def service(tree: FaultTree) -> tuple[Service, tuple[str, ...]]:
     network = Network(tree)
-    modules = split(network.top)
-    repaired, wanted = repaired_tops(modules), {network.top}
+    warnings = list(network.warnings)
+    return service_split(split(network.top), warnings), tuple(warnings)
+
+
+def service_split(
+    modules: Sequence[Module],
+    warnings: list[str],
+    passed: Callable[[Unit, Service], Service] | None = None,
+    passed_life: Passed | None = None,
+) -> Service:
+    """That of the last of the modules. Adds to the warnings. `passed` gives what a repaired module passes upward."""
+    repaired, wanted = repaired_tops(modules), {modules[-1].top}
     for module in reversed(modules):
         if module.top in wanted and module.top in repaired and _is_static(module):
             wanted |= module.leaves
     found: dict[Unit, Service] = {}
-    warnings = list(network.warnings)
     by_top = {module.top: module for module in modules}
     for module in (module for module in modules if module.top in wanted):
         top = module.top
         if top not in repaired:
-            life = solve_split(_modules_below(top, by_top), warnings)
+            life = solve_split(_modules_below(top, by_top), warnings, passed_life)
             found[top] = Service(life, graph.limit(life.failed), graph.limit(life.working), ZERO)
         elif isinstance(top.life, PeriodicTest):
             found[top] = _tested(top.life, top.chance)
@@ -47,7 +56,9 @@ def service(tree: FaultTree) -> tuple[Service, tuple[str, ...]]:
         else:
             _check_chain(top)
             found[top] = generators.service(Reversible(top, stop=False).generator)
-    return found[network.top], tuple(warnings)
+        if passed and top in repaired:
+            found[top] = passed(top, found[top])
+    return found[modules[-1].top]
 
 
 def _tested(test: PeriodicTest, chance: Node) -> Service:

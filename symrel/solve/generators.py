@@ -76,7 +76,15 @@ def leading_to(onward: Sequence[Collection[int]], failed: Collection[int]) -> se
 
 
 def first_failure(generator: Generator) -> Distribution:
-    """By the Markov path theorem, all failed states are one, and so are all from which none can be reached."""
+    *working, broken = until_failure(generator)
+    return distribution(broken, graph.add(working))
+
+
+def until_failure(generator: Generator) -> list[Node]:
+    """The probability of each state before the first failure, then of being fail-safe, and then of having failed.
+
+    By the Markov path theorem, all failed states are one, and so are all from which none can be reached.
+    """
     rates, start, failed = generator
     kept, safe, down = leading_to(rates, failed), len(rates), len(rates) + 1
 
@@ -86,8 +94,7 @@ def first_failure(generator: Generator) -> Distribution:
         )
 
     rows = [merged(row) if state in kept else {} for state, row in enumerate(rates)]
-    *working, broken = occupancy(Generator([*rows, {}, {}], merged(start), [down]))
-    return distribution(broken, graph.add(working))
+    return occupancy(Generator([*rows, {}, {}], merged(start), [down]))
 
 
 def service(generator: Generator) -> Service:

@@ -1,6 +1,7 @@
 """Splits a network into modules: parts that nothing outside influences, and that show only their top."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import NamedTuple
 
 from symrel.models.markov import may_jump
@@ -13,9 +14,12 @@ class Module(NamedTuple):
     leaves: set[Unit]  # the tops of the modules directly below
 
 
-def split(top: Unit) -> list[Module]:
-    """The modules, each after those below it. Rearranges AND and OR gates to make more of them."""
-    _flatten(top)
+def split(top: Unit, kept: Collection[Unit] = ()) -> list[Module]:
+    """The modules, each after those below it. Rearranges AND and OR gates to make more of them.
+
+    A `kept` gate that is a module stays one, and is not merged into the gate above it.
+    """
+    _flatten(top, kept)
     tops, private = _find(top)
     for unit in below([top]):
         _group_private_inputs(unit, tops, private)
@@ -36,7 +40,7 @@ def _module(top: Unit, tops: set[Unit]) -> Module:
     return module
 
 
-def _flatten(top: Unit) -> None:
+def _flatten(top: Unit, kept: Collection[Unit]) -> None:
     """Merges an AND into the AND above it, and an OR into the OR, unless that would lose a module."""
     order = below([top])
     uses = Counter([top, *(need for unit in order for need in unit.needs)])
@@ -51,7 +55,7 @@ def _flatten(top: Unit) -> None:
         if (
             unit.kind in (Kind.AND, Kind.OR)
             and uses[unit] == 1
-            and (unit not in tops or private.issuperset(unit.inputs))
+            and (unit not in tops or (private.issuperset(unit.inputs) and unit not in kept))
         ):
             loose.add(unit)
     merged = set()

@@ -1,7 +1,7 @@
 """Solves a tree module by module, from the bottom up."""
 
 import functools
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from symrel import progress
@@ -16,6 +16,8 @@ from symrel.solve.network import Kind, Network, Unit, below
 from symrel.solve.reversible import Reversible, is_markovian
 from symrel.solve.shared import solve_shared
 from symrel.solve.succession import succession
+
+Passed = Callable[[Unit, Distribution], Distribution]  # what a module passes upward in place of its own
 
 
 class Solved(NamedTuple):
@@ -36,12 +38,12 @@ def solve(tree: FaultTree) -> tuple[Distribution, tuple[str, ...]]:
     return solve_split(split(network.top), warnings), tuple(warnings)
 
 
-def solve_split(modules: Sequence[Module], warnings: list[str]) -> Distribution:
+def solve_split(modules: Sequence[Module], warnings: list[str], passed: Passed | None = None) -> Distribution:
     """The distribution of the last of the modules. Adds to the warnings."""
     solved: dict[Unit, Distribution] = {}
     for module in planned(modules):
         result = solve_module(module, solved)
-        solved[module.top] = result.distribution
+        solved[module.top] = passed(module.top, result.distribution) if passed else result.distribution
         warnings += result.warnings
     return solved[modules[-1].top]
 

@@ -1,59 +1,213 @@
-"""Rewrites the functions that suit computing into those that a reader knows. The result is only for showing."""
+"""Rewrites the functions that suit computing into those that a reader knows. The result is only for showing.
 
-from collections.abc import Iterable
+Exponentials become powers of a few basic ones: with x = e^(-at) and y = e^(-bt), e^(-(2a + b)t) is x²y. To the
+steps that follow they are then ordinary factors, which cancel and come out of sums. They merge again in print.
+"""
 
-from symrel.algebra import graph
+import itertools
+from collections.abc import Sequence
+
+from flint import fmpq
+
+from symrel.algebra import graph, rational
 from symrel.algebra.functions import HALF, call
-from symrel.algebra.graph import ONE, ZERO, Node, Op
+from symrel.algebra.graph import ONE, TIME, ZERO, Node, Op
 from symrel.algebra.special import root_parts
 from symrel.algebra.substitution import rebuilt
+
+EXPONENTIAL = " exponential"  # a basic one; its argument is its exponent
+ROOT_VARIABLE = graph.symbol(" root")
+_HIGHEST_POWER = 10_000
+_WIDEST_GAMMA_STEP = 6
 
 
 def _shown(name: str, *args: Node) -> Node:
     return graph.opaque(Op.CALL, args, name)
 
 
-def spelled(root: Node, reserved: Iterable[str] = ()) -> Node:
-    if not graph.holds(
-        root, "switch", "root", "roots", "power", "gamma_cdf", "gamma_tail", "gamma_density", "expm1"
-    ):
+def spelled(root: Node) -> Node:
+    """The graph must hold no integrals."""
+    order = graph.walk([root])
+    if all(node.op not in (Op.CALL, Op.DECAY) for node in order):
         return root
-    taken = graph.symbol_names(root) | set(reserved)
-    variable = graph.symbol(
-        next(name for name in ("r", "z", *(f"r_{n}" for n in range(len(taken) + 1))) if name not in taken)
-    )
+    roots = _root_pairs(order)
     done: dict[Node, Node] = {}
-    for node in graph.walk([root]):
+    for node in order:
         args = [done[arg] for arg in node.args]
         if node.op is Op.CALL:
-            done[node] = _call(node.data, args, variable)
-        elif node.op in graph.IMPLICIT:
-            done[node] = graph.opaque(node.op, tuple(args), node.data)
+            done[node] = _call(node.data, args)
+        elif node.op is Op.PRODUCT and any(arg.op is Op.CALL for arg in node.args):
+            done[node] = _merged_functions(rebuilt(node, args) or ZERO)
         else:
             done[node] = rebuilt(node, args) or ZERO
-    return done[root]
+    result = done[root]
+    for first, second in roots:
+        result = _with_roots(result, done[first], done[second])
+    return _in_basic_exponentials(result)
 
 
-def _call(name: str, args: list[Node], r: Node) -> Node:
+def _call(name: str, args: list[Node]) -> Node:
     match name:
         case "switch":  # Iverson's bracket, which is 1 where it holds and makes its term 0 elsewhere
             constant, terms = graph.summands(args[0])
             right = -graph.add([min(constant, 0), *(term * weight for term, weight in terms if weight < 0)])
             sides = args[0] + right, right
-            return _shown("at_least", *sides) * args[1] + _shown("below", *sides) * args[2]
+            return _only_if(_shown("at_least", *sides), args[1]) + _only_if(_shown("below", *sides), args[2])
         case "roots":
+            r = ROOT_VARIABLE
             p, a, b = (graph.add(value * r**n for n, value in enumerate(part)) for part in root_parts(args))
-            return _shown("root_sum", r, p, a, b, _shown("exp", r * args[-1]))
-        case "power" if args[1] is HALF:
-            return _shown("sqrt", args[0])
-        case "power" if args[1] is -HALF:
-            return 1 / _shown("sqrt", args[0])
-        case "gamma_cdf" | "gamma_tail":
-            return _shown("lowergamma" if name == "gamma_cdf" else "uppergamma", *args) / call(
-                "gamma", args[0]
-            )
+            return _shown("root_sum", a / b * _shown("exp", r * args[-1]), p)
+        case "power":
+            return _power(*args)
+        case "gamma_cdf":
+            return _shown("lowergamma", *args) / call("gamma", args[0])
+        case "gamma_tail":
+            return _shown("uppergamma", *args) / call("gamma", args[0])
         case "gamma_density":
-            return _shown("power", args[1], args[0] - ONE) * call("exp", -args[1]) / call("gamma", args[0])
+            return _power(args[1], args[0] - ONE) * call("exp", -args[1]) / call("gamma", args[0])
         case "expm1":
             return call("exp", args[0]) - 1
     return _shown(name, *args)
+
+
+def _only_if(condition: Node, value: Node) -> Node:
+    """A value that may be undefined elsewhere stays in one piece with its condition."""
+    for node in graph.walk([value]):
+        divides = node.op is Op.PRODUCT and any(
+            base.timed and power < 0 for base, power in graph.factors(node)
+        )
+        if divides or (node.op is Op.CALL and node.data not in ("exp", "at_least", "below") and node.timed):
+            return _shown("only_if", value, condition)
+    return condition * value
+
+
+def _single_term(node: Node) -> tuple[fmpq, Sequence[tuple[Node, int]]] | None:
+    constant, terms = graph.summands(node)
+    if not terms:
+        return constant, ()
+    return (terms[0][1], graph.factors(terms[0][0])) if len(terms) == 1 and not constant else None
+
+
+def _power(base: Node, exponent: Node) -> Node:
+    """Powers of positive factors are taken apart where that removes a power of a power, or of a reciprocal."""
+    exponent = rational.shortest(exponent)
+    if exponent.op is Op.NUMBER and exponent.data.q == 1 and abs(exponent.data) < _HIGHEST_POWER:
+        return base ** int(exponent.data.p)
+    if exponent is HALF or exponent is -HALF:
+        return _square_root(base) ** (1 if exponent is HALF else -1)
+    term = _single_term(base)
+    if term and term[0] > 0 and all(graph.sign(factor) > 0 for factor, _ in term[1]):
+        weight, factors = term
+        nested = any(factor.data == "power" for factor, _ in factors)
+        if nested or (weight.p == 1 and all(power < 0 for _, power in factors)):
+            parts = [_shown("power", graph.number(weight.p), exponent)] if weight.p != 1 else []
+            parts += [_shown("power", graph.number(weight.q), -exponent)] if weight.q != 1 else []
+            for factor, power in factors:
+                inner, own = factor.args if factor.data == "power" else (factor, ONE)
+                parts.append(_power(inner, own * exponent * power))
+            return graph.multiply(parts)
+    return _shown("power", base, exponent)
+
+
+def _square_root(base: Node) -> Node:
+    """With the squares in its denominator taken out. Those symbols divide rates, and so are positive."""
+    term = _single_term(base)
+    squares = [(own, -1) for own, power in term[1] if own.op is Op.SYMBOL and power == -2] if term else []
+    outside = graph.product(squares)
+    return _shown("sqrt", base / outside**2) * outside
+
+
+def _merged_functions(node: Node) -> Node:
+    """Γ(x + 1)/Γ(x) is x, √x·√x is x, and powers of one base add their exponents."""
+    term = _single_term(node)
+    if term is None:
+        return node
+    functions = {base: power for base, power in term[1] if base.op is Op.CALL}
+    for base, power in functions.items():
+        if base.data == "sqrt" and abs(power) > 1:
+            pairs = int(power / 2)
+            return _merged_functions(node / base ** (2 * pairs) * base.args[0] ** pairs)
+        if base.data == "power" and abs(power) > 1:
+            return _merged_functions(node / base**power * _power(base.args[0], base.args[1] * power))
+    for first, second in itertools.permutations(functions, 2):
+        if first.data == second.data == "gamma" and functions[first] * functions[second] < 0:
+            step = first.args[0] - second.args[0]
+            if step.op is Op.NUMBER and step.data.q == 1 and 0 < step.data <= _WIDEST_GAMMA_STEP:
+                rising = graph.multiply(second.args[0] + n for n in range(int(step.data.p)))
+                return _merged_functions(
+                    node * (second * rising / first) ** (1 if functions[first] > 0 else -1)
+                )
+        if first.data == second.data == "power" and first.args[0] is second.args[0]:
+            both = first ** functions[first] * second ** functions[second]
+            exponent = first.args[1] * functions[first] + second.args[1] * functions[second]
+            return _merged_functions(node / both * _power(first.args[0], exponent))
+    return node
+
+
+def _root_pairs(order: Sequence[Node]) -> list[tuple[Node, Node]]:
+    """The two roots of each quadratic: their sum has no radical."""
+    roots = [node for node in order if node.op is Op.CALL and node.data == "root"]
+    pairs = itertools.combinations(roots, 2)
+    return [(x, y) for x, y in pairs if not graph.holds(x.args[0] + y.args[0], "power")]
+
+
+def _with_roots(root: Node, first: Node, second: Node) -> Node:
+    """Coefficients in terms of the two roots, where their sum or their product makes them shorter."""
+    both, radical = first.args[0] + second.args[0], (first.args[0] - second.args[0]) / 2
+    product = rational.factored(_merged_functions(radical**2) * -1 + both**2 / 4)
+    linear = graph.summands(both)[1] if graph.is_linear(both) else ()
+    done: dict[Node, Node] = {}
+    for node in graph.walk([root], lambda node: () if node in (first, second) else node.args):
+        if node in (first, second):
+            done[node] = node
+            continue
+        forms = [rebuilt(node, [done[arg] for arg in node.args]) or ZERO]
+        if node.op is Op.SUM and not node.timed and (first in node.args or second in node.args):
+            own = dict(graph.summands(forms[0])[1])
+            for symbol, weight in linear:
+                forms.append(forms[0] + (first + second - both) * (own.get(symbol, fmpq(0)) / weight))
+        elif node.op is Op.PRODUCT and (first in node.args or second in node.args):
+            forms.append(forms[0] * first * second / product)
+        done[node] = min(forms, key=lambda form: form.size)
+    return done[root]
+
+
+def _exponent(node: Node) -> Node | None:
+    if node.op is Op.DECAY:
+        constant, terms = graph.summands(node.args[0])
+        return graph.add([TIME * -constant, *(term * TIME * -weight for term, weight in terms)])
+    return node.args[0] if node.op is Op.CALL and node.data == "exp" else None
+
+
+def _monomials(exponent: Node) -> dict[Node, fmpq]:
+    constant, terms = graph.summands(exponent)
+    flat = graph.add([constant, *(_distributed(term) * weight for term, weight in terms)])
+    constant, terms = graph.summands(flat)
+    return dict([(ONE, constant), *terms] if constant else terms)
+
+
+def _distributed(term: Node) -> Node:
+    has_sum = term.op is Op.PRODUCT and any(base.op is Op.SUM for base in term.args)
+    return rational.distributed(term) if has_sum and sum(map(abs, term.data)) <= 3 else term
+
+
+def _in_basic_exponentials(root: Node) -> Node:
+    order = graph.walk([root])
+    exponents = {node: _monomials(own) for node in order if (own := _exponent(node)) is not None}
+    units: dict[Node, fmpq] = {}
+    for monomials in exponents.values():
+        for monomial, weight in monomials.items():
+            units[monomial] = units[monomial].gcd(weight) if monomial in units else abs(weight)
+    done: dict[Node, Node] = {}
+    for node in order:
+        if node not in exponents:
+            done[node] = rebuilt(node, [done[arg] for arg in node.args]) or ZERO
+            continue
+        factors = []
+        for monomial, weight in exponents[node].items():
+            unit = units[monomial] if abs(weight / units[monomial]) < _HIGHEST_POWER else abs(weight)
+            if any(_exponent(part) is not None for part in graph.walk([monomial])):
+                monomial = _in_basic_exponentials(monomial)
+            factors.append((_shown(EXPONENTIAL, monomial * -unit), int((-weight / unit).p)))
+        done[node] = graph.product(factors)
+    return done[root]

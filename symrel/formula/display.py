@@ -1,0 +1,106 @@
+"""The forms in which one formula is shown. Each is made when it is first needed."""
+
+import functools
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from symrel.algebra import graph
+from symrel.algebra.budget import QUICK, THOROUGH
+from symrel.algebra.closure import close, is_infinite
+from symrel.algebra.graph import INFINITY, Node
+from symrel.errors import ModelError, NoClosedForm, TooLarge
+from symrel.printing import latex, latex_page
+from symrel.printing.definitions import Step, definitions
+from symrel.printing.form import Form, Unwritten
+from symrel.printing.forms.choice import chosen_form, written_out_form
+from symrel.printing.forms.outline import Origin, Outline
+from symrel.printing.labels import Label
+from symrel.printing.text import text
+
+BRIEF_NODES = 20_000
+
+
+@contextmanager
+def where_defined() -> Iterator[None]:
+    try:
+        yield
+    except ZeroDivisionError:
+        raise ModelError(
+            "The formula is not defined at these values: it divides by zero or diverges."
+        ) from None
+
+
+def brief(node: Node) -> str:
+    """A number or a name for a label, or nothing if the node is more than that."""
+    if node is INFINITY:
+        return "∞"
+    if node.args:
+        return ""
+    shown = text(written_out_form(node), Label("")).removeprefix(" = ")
+    return shown if re.fullmatch(r"[\w.]{1,12}", shown) else ""
+
+
+class Display:
+    """`nonnegative` has the quantities that the model keeps at 0 or above."""
+
+    def __init__(self, root: Node, label: Label, origin: Origin | None, nonnegative: Sequence[Node]) -> None:
+        self._root, self._label, self._origin, self._nonnegative = root, label, origin, nonnegative
+
+    @functools.cached_property
+    def form(self) -> Form | Unwritten:
+        """What text, LaTeX, the notebook and the definitions all show."""
+        with where_defined():
+            if is_infinite(self._root):
+                return written_out_form(INFINITY)
+            if self._size > BRIEF_NODES:
+                return written_out_form(self._quickly_closed, self._nonnegative)
+            outline = self._origin.outline() if self._origin else Outline()
+            return chosen_form(self._root, outline, self._nonnegative)
+
+    @functools.cached_property
+    def brief(self) -> Form | Unwritten:
+        """The same form, unless it is so large that making it would keep the user waiting."""
+        if self._size > BRIEF_NODES and (count := len(graph.walk([self._quickly_closed]))) > BRIEF_NODES:
+            return Unwritten(f"a formula of {count:,} parts; print shows all")
+        return self.form
+
+    @functools.cached_property
+    def full(self) -> Form | Unwritten:
+        """Written out, with no modules, as far as it has a closed form."""
+        return written_out_form(self._closed(THOROUGH), self._nonnegative)
+
+    def full_text(self) -> str:
+        return text(self.full, self._label)
+
+    def full_latex(self) -> str:
+        return latex.latex(self.full, self._label, latex_page.WIDTHS[2], {})
+
+    def definitions(self) -> tuple[Step, ...]:
+        if isinstance(self.form, Unwritten):
+            raise TooLarge(f"This is {self.form.reason}.")
+        return definitions(self.form, self._label)
+
+    @property
+    def owners(self) -> set[str]:
+        """The names of the gates, events and states that the form shows as subscripts."""
+        return set() if isinstance(self.brief, Unwritten) else self.brief.owners()
+
+    @property
+    def divides_by_difference(self) -> bool:
+        return isinstance(self.brief, Form) and self.brief.divides_by_difference()
+
+    @functools.cached_property
+    def _size(self) -> int:
+        return len(graph.walk([self._root]))
+
+    @functools.cached_property
+    def _quickly_closed(self) -> Node:
+        return self._closed(3 * QUICK)
+
+    def _closed(self, work: int) -> Node:
+        try:
+            with where_defined():
+                return close(self._root, work, readable=True)
+        except (TooLarge, NoClosedForm):
+            return self._root

@@ -1,0 +1,194 @@
+"""A form as SymPy steps, which a program can substitute in order.
+
+The steps are the form's parts, with two changes that substitution needs. A function that is taken at several
+arguments has a step for each, named as it is printed, such as `H(s + a)`. Unknowns of equations that refer to
+each other come solved.
+"""
+
+import sympy
+from flint import fmpz
+
+from symrel import parameters
+from symrel.algebra.functions import FUNCTIONS
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Part
+from symrel.printing.form import Form
+from symrel.printing.labels import Label
+from symrel.printing.text import text_layout
+
+Step = tuple[sympy.Expr, sympy.Expr]
+_FUNCTIONS = {"sqrt": sympy.sqrt, "lowergamma": sympy.lowergamma, "uppergamma": sympy.uppergamma}
+_CONDITIONS = {"at_least": sympy.GreaterThan, "below": sympy.StrictLessThan}
+
+
+def definitions(form: Form, label: Label) -> tuple[Step, ...]:
+    """Where integrals remain, the names of functions are SymPy functions, and otherwise symbols."""
+    return _Steps(form, label).steps()
+
+
+class _Steps:
+    def __init__(self, form: Form, label: Label) -> None:
+        self._result, self._label = form.result, label
+        self._bodies: dict[Part, Expr] = {}
+        order = ex.walk([form.result], self._with_bodies)
+        solved = dict.fromkeys(expr.data[0] for expr in order if expr.kind is Kind.PART)
+        self._layout = text_layout(form._replace(parts=list(dict.fromkeys([*form.parts, *solved]))), label)
+        self._has_integrals = any(expr.kind in (Kind.INTEGRAL, Kind.INVERSE, Kind.LIMIT) for expr in order)
+        self._dummies: dict[str, sympy.Symbol] = {"t": parameters.t, "s": parameters.s}
+        self._instances: dict[Expr, Expr] = {}
+
+    def _body(self, part: Part) -> Expr:
+        if part not in self._bodies:
+            self._bodies[part] = part.solution() if part.solution else part.body
+        return self._bodies[part]
+
+    def _with_bodies(self, expr: Expr) -> tuple[Expr, ...]:
+        return (*expr.args, self._body(expr.data[0])) if expr.kind is Kind.PART else expr.args
+
+    def _needs(self, expr: Expr) -> tuple[Expr, ...]:
+        """The arguments; and for a reference, the part's body at its argument."""
+        if expr.kind is Kind.FAMILY:
+            return expr.data[2]
+        if expr.kind is not Kind.PART:
+            return expr.args
+        part, primes = expr.data
+        if primes or (expr.args and self._is_rigid(part) and expr is not ex.reference(part)):
+            return (*expr.args, ex.reference(part))
+        if expr not in self._instances:
+            body = self._body(part)
+            self._instances[expr] = ex.at(body, part.variable, expr.args[0]) if expr.args else body
+        return (*expr.args, self._instances[expr])
+
+    def _is_rigid(self, part: Part) -> bool:
+        """An inverse transform has its t built in, and an integral may have bound the argument's variable."""
+        return any(expr.kind in ex.BINDING[:3] for expr in ex.walk([self._body(part)], self._with_bodies))
+
+    def steps(self) -> tuple[Step, ...]:
+        done: dict[Expr, sympy.Expr] = {}
+        steps: dict[sympy.Expr, sympy.Expr] = {}
+        written: dict[
+            sympy.Expr, sympy.Expr
+        ] = {}  # filled only for parts that must be differentiated or moved
+        for expr in ex.walk([self._result], self._needs):
+            args = [done[arg] for arg in self._needs(expr)]
+            if expr.kind is not Kind.PART:
+                done[expr] = self._converted(expr, args)
+                continue
+            value = args[-1]
+            if expr not in self._instances:
+                variable = self._variable(expr.data[0].variable)
+                whole = _written_out(value, steps, written)
+                value = _moved(
+                    whole.diff(variable, expr.data[1]) if expr.data[1] else whole, variable, args[0]
+                )
+            done[expr] = name = self._name(expr, args)
+            if name is None:
+                done[expr] = value
+            else:
+                steps[name] = value
+        result = done[self._result]
+        is_function = self._has_integrals and "t" in self._result.variables
+        name = (
+            sympy.Function(self._label.name)(parameters.t) if is_function else sympy.Symbol(self._label.name)
+        )
+        return (*_needed(steps, result), (name, result))
+
+    def _name(self, expr: Expr, args: list[sympy.Expr]) -> sympy.Expr | None:
+        """None for a function of a bound variable that no name can stand for."""
+        part, primes = expr.data
+        plain = self._layout.box(ex.make(Kind.PART, (), (part, primes))).text.replace('"', "")
+        if not expr.args:
+            return sympy.Symbol(plain)
+        if expr.args[0].kind is Kind.VARIABLE and (self._has_integrals or part.variable == "r"):
+            return None if part.variable == "r" else sympy.Function(plain)(args[0])
+        if expr is ex.reference(part, primes=primes):
+            return sympy.Symbol(plain)
+        if expr.variables - {"t", "s"} or (expr.variables and self._has_integrals):
+            return None
+        return sympy.Symbol(self._layout.box(expr).text.replace('"', ""))
+
+    def _variable(self, letter: str) -> sympy.Symbol:
+        if letter not in self._dummies:
+            self._dummies[letter] = (
+                sympy.Dummy(letter) if letter == "r" else sympy.Dummy(letter, positive=True)
+            )
+        return self._dummies[letter]
+
+    def _converted(self, expr: Expr, args: list[sympy.Expr]) -> sympy.Expr:
+        match expr.kind:
+            case Kind.NUMBER:
+                return _number(expr.data)
+            case Kind.SYMBOL:
+                return parameters.symbol(expr.data)
+            case Kind.VARIABLE:
+                return self._variable(expr.data)
+            case Kind.INFINITY:
+                return sympy.oo
+            case Kind.SUM:
+                return sympy.Add(
+                    *(-arg if minus else arg for minus, arg in zip(expr.data, args, strict=True))
+                )
+            case Kind.PRODUCT:
+                return _product(expr, args)
+            case Kind.FRACTION:
+                return args[0] / args[1]
+            case Kind.POWER:
+                return args[0] ** args[1]
+            case Kind.CALL if expr.data in _CONDITIONS:
+                return sympy.Piecewise((1, _CONDITIONS[expr.data](*args)), (0, True))
+            case Kind.CALL:
+                return (_FUNCTIONS.get(expr.data) or FUNCTIONS[expr.data].symbolic)(*args)
+            case Kind.INTEGRAL:
+                return sympy.Integral(args[0], (args[1], 0, args[2]))
+            case Kind.LIMIT:
+                return sympy.Limit(args[0], parameters.t, sympy.oo)
+            case Kind.INVERSE:
+                return sympy.InverseLaplaceTransform(args[0], parameters.s, parameters.t, None)
+            case Kind.ROOT_SUM:  # the public constructor would factor the polynomial, which may take minutes
+                return sympy.RootSum._new(sympy.PurePoly(args[2], args[1]), sympy.Lambda(args[1], args[0]))
+        return sympy.Add(*args) if expr.data[0] == "sum" else sympy.Mul(*args)
+
+
+def _number(digits: str) -> sympy.Rational:
+    return sympy.Integer(int(fmpz(digits))) if digits.isdigit() else sympy.Rational(digits)
+
+
+def _product(expr: Expr, args: list[sympy.Expr]) -> sympy.Expr:
+    """A condition makes its term 0 even where the rest is not defined."""
+    is_condition = [factor.kind is Kind.CALL and factor.data in _CONDITIONS for factor in expr.args]
+    value = sympy.Mul(*(arg for arg, own in zip(args, is_condition, strict=True) if not own))
+    for arg in (arg for arg, own in zip(args, is_condition, strict=True) if own):
+        value = sympy.Piecewise((value, arg.args[0].cond), (0, True)) if arg.is_Piecewise else value * arg
+    return value
+
+
+def _written_out(
+    value: sympy.Expr, steps: dict[sympy.Expr, sympy.Expr], written: dict[sympy.Expr, sympy.Expr]
+) -> sympy.Expr:
+    for name, step in _needed(steps, value):
+        if name not in written:
+            written[name] = step.xreplace(written)
+    return value.xreplace(written)
+
+
+def _moved(function: sympy.Expr, variable: sympy.Symbol, argument: sympy.Expr) -> sympy.Expr:
+    """The function at another argument, which its own integrals must not capture."""
+    bound = {own for integral in function.atoms(sympy.Integral) for own in integral.variables}
+    function = function.xreplace({own: sympy.Dummy(own.name, positive=True) for own in bound})
+    return function.xreplace({variable: argument})
+
+
+def _needed(steps: dict[sympy.Expr, sympy.Expr], result: sympy.Expr) -> list[Step]:
+    """The steps that the result rests on, in their order."""
+    wanted = _names_in(result)
+    kept = []
+    for name, value in reversed(steps.items()):
+        if name in wanted:
+            kept.append((name, value))
+            wanted |= _names_in(value)
+    return kept[::-1]
+
+
+def _names_in(value: sympy.Expr) -> set[sympy.Expr]:
+    found = value.atoms(sympy.Symbol, sympy.core.function.AppliedUndef)
+    return found.union(*(total.poly.free_symbols for total in value.atoms(sympy.RootSum)))

@@ -1,0 +1,69 @@
+"""A formula as it is shown: the result, the parts that it refers to, and some remarks."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from symrel.algebra.naming import Title
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Part
+
+Remark = Sequence[str | Title]  # a sentence; each title in it stands for its owner, a name from the model
+
+
+class Form(NamedTuple):
+    result: Expr
+    parts: Sequence[Part] = ()  # in the order of the "where" list
+    remarks: Sequence[Remark] = ()
+
+    def equations(self) -> Iterator[tuple[Expr, Expr]]:
+        """The two sides of each line of the "where" list."""
+        starts: list[tuple[Expr, Expr]] = []
+        for part in self.parts:
+            if part.start is None:
+                yield from starts
+                starts = []
+            elif part.start is not ex.number(0):
+                starts.append((ex.reference(part, ex.number(0)), part.start))
+            yield ex.reference(part, primes=int(part.start is not None)), part.body
+        yield from starts
+
+    def expressions(self) -> list[Expr]:
+        return ex.walk([self.result], ex.with_definitions)
+
+    def symbols(self) -> set[str]:
+        """The user's names, with t and s where they occur."""
+        found: set[str] = set()
+        for expr in self.expressions():
+            if expr.kind is Kind.SYMBOL or expr in (ex.T, ex.S):
+                found.add(expr.data)
+            elif expr.kind is Kind.FAMILY:
+                found.update(inner.data for inner in ex.walk(expr.data[2]) if inner.kind is Kind.SYMBOL)
+        for part in self.parts:
+            found.update(part.title.derivatives, part.variable if part.variable in ("t", "s") else "")
+        return found
+
+    def owners(self) -> set[str]:
+        named = {word.owner for remark in self.remarks for word in remark if isinstance(word, Title)}
+        return (named | {part.title.owner for part in self.parts}) - {""}
+
+    def divides_by_difference(self) -> bool:
+        """Whether some denominator is a difference of rates, and so may be 0."""
+        for expr in self.expressions():
+            for factor in ex.factors_of(expr.args[1]) if expr.kind is Kind.FRACTION else ():
+                if _is_difference(factor.args[0] if factor.kind is Kind.POWER else factor):
+                    return True
+        return False
+
+
+class Unwritten(NamedTuple):
+    """In place of a form that is too large to make."""
+
+    reason: str  # it follows "This is"
+
+
+def _is_difference(expr: Expr) -> bool:
+    while expr.kind is Kind.PART and not expr.args:
+        expr = expr.data[0].body
+    if expr.kind is not Kind.SUM or not any(expr.data) or expr.variables:
+        return False
+    return all(term.kind is not Kind.NUMBER for term in expr.args)

@@ -1,0 +1,167 @@
+"""Walks a graph from the top, and hands each part that has integrals to the chooser for its kind."""
+
+from collections.abc import Sequence
+
+from symrel.algebra import graph, steady, systems
+from symrel.algebra.budget import QUICK
+from symrel.algebra.calculus import slope
+from symrel.algebra.construction import rebuild
+from symrel.algebra.graph import Node, Op
+from symrel.algebra.naming import Title
+from symrel.algebra.substitution import at
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Part
+from symrel.printing.forms.by_parts import fewer_integrals
+from symrel.printing.forms.equations import Equations
+from symrel.printing.forms.time_forms import DYNAMIC, MOST_STATES, TimeForms
+from symrel.printing.forms.transform_forms import TransformForms
+from symrel.printing.forms.workspace import HALF_A_COLUMN, TINY, Candidate, Workspace, has_modules, pick
+from symrel.printing.forms.writer import Writer, Written
+
+_NEEDS_NO_NAME = 75  # the cost of 1 - e^(-λt), or a little more
+_MERGEABLE = 900  # the cost up to which a form is also tried with all its modules written out
+
+
+class Chooser:
+    """With `literal`, integrals stay as they are: the graph is a written-out form already."""
+
+    def __init__(self, writer: Writer, literal: bool = False) -> None:
+        self._writer, self._literal = writer, literal
+        self._space = Workspace(writer, self.best)
+        self.equations = Equations(self._space)
+        self._transforms = TransformForms(self._space, self.equations)
+        self._times = TimeForms(self._space, self.equations, self._transforms.closed)
+        self._best: dict[Node, Written] = {}
+        self._bodies: dict[Node, Written] = {}
+        self._modules: dict[Part, Node] = {}
+        self._open: set[Node] = set()
+
+    def best(self, node: Node) -> Written:
+        """A form whose graph has no integrals left, only atoms that stand for them."""
+        if not node.implicit:
+            return self._writer.write(node)
+        if node not in self._best:
+            self._best[node] = self._chosen(node)
+        return self._best[node]
+
+    def body(self, node: Node) -> Written:
+        """Of a named part: what its name stands for."""
+        if node not in self._bodies:
+            inner, *complement = node.args
+            is_mixed = inner.implicit and (inner.op in DYNAMIC or inner.op not in graph.IMPLICIT)
+            self._bodies[node] = self._mixed(inner, *complement) if is_mixed else self.best(inner)
+        return self._bodies[node]
+
+    def _chosen(self, node: Node) -> Written:
+        if node.op is Op.NAMED:
+            return self._module(node)
+        if node.op in (Op.TRANSFORM, Op.MOMENT):
+            return self._transforms.integral_of(node) if self._literal else self._transforms.best(node)
+        if node.op is Op.LIMIT:
+            return self._limit(node)
+        if node.op is Op.AT:
+            return self._writer.write(self._at(*node.args))
+        return self._mixed(node)
+
+    def _module(self, node: Node) -> Written:
+        body = self.body(node)
+        if body.cost <= _NEEDS_NO_NAME and body.is_closed and not node.data.is_module:
+            return body
+        variable = "t" if "t" in body.expr.variables else ""
+        part = Part(node.data, variable, body.expr, keep=node.data.is_module, rank=len(self._bodies))
+        self._modules[part] = node
+        return self._writer.write(self._space.atoms.reference(part))
+
+    def refer_densities(self, result: Expr) -> None:
+        """Where a module's R or F is shown in closed form, a long density is just its derivative."""
+        shown = [part for part in ex.parts_of(result) if part in self._modules]
+        densities = {self._modules[part].mark: part for part in shown if part.title.letter == "f"}
+        for part in shown if densities else ():
+            node = self._modules[part]
+            if part.title.letter in ("R", "F") and part.variable and self.body(node).is_closed:
+                density = densities.get(slope(node.args[-1]).mark)
+                if density is not None and self.body(self._modules[density]).cost > TINY:
+                    part.keep = True
+                    density.body = ex.total([(part.title.letter == "R", ex.reference(part, primes=1))])
+
+    def _at(self, function: Node, time: Node) -> Node:
+        inner, when = self.best(function), self.best(time).node
+        if inner.cost > TINY and inner.expr.kind is not Kind.PART and time.size > 1:
+            return self._space.atoms.reference(Part(Title("g"), "t", inner.expr, keep=True), when)
+        return at(inner.node, when)
+
+    def _mixed(self, node: Node, complement: Node | None = None) -> Written:
+        """Arithmetic on modules, integrals and the unknowns of systems."""
+        order = graph.walk([node], _outer_args)
+        outer = [part for part in order if part.op in graph.IMPLICIT and part.op not in DYNAMIC]
+        with_names = _rebuilt(order, {part: self._in_place(part) for part in outer})
+        if not with_names.implicit:
+            written = self._writer.write(with_names)
+        elif self._literal:
+            written = self._writer.write(self._times.literal(with_names))
+        else:
+            written = self._times.best(with_names, None if outer else complement)
+        if not outer or self._literal or written.cost > _MERGEABLE * 2:
+            return written
+        candidates = [Candidate(written)]
+        if (merged := self._merged(node, written)) is not None:
+            candidates.append(Candidate(merged, has_modules(node)))
+        return pick(candidates)
+
+    def _in_place(self, node: Node) -> Node:
+        """A long sum stays in one piece, as it is tidy already."""
+        written = self.best(node)
+        if written.cost > 2 * TINY and written.expr.kind is Kind.SUM and len(written.expr.variables) < 2:
+            return self._space.atoms.of(written.expr)
+        return written.node
+
+    def _merged(self, node: Node, apart: Written) -> Written | None:
+        """The parts worked out together, as their terms may cancel."""
+        if node in self._open or (apart.cost > _MERGEABLE and has_modules(node)):
+            return None
+        closed = self._space.closed(node)
+        if closed is None or (closed.implicit and closed.timed and not apart.is_closed):
+            return None
+        closed = fewer_integrals(closed)
+        self._open.add(closed)
+        return self.best(closed)
+
+    def _limit(self, node: Node) -> Written:
+        candidates = []
+        closed = None if self._literal else self._space.closed(node, QUICK // 3)
+        if closed is not None and not graph.holds(closed, Op.LIMIT):
+            candidates.append(Candidate(self.best(fewer_integrals(closed))))
+            if candidates[0].written.cost <= HALF_A_COLUMN:
+                return candidates[0].written
+        if not self._literal and (balanced := self._by_balance(node.args[0])) is not None:
+            return pick([*candidates, Candidate(self.best(balanced), weight=0.7)])
+        function = self.best(node.args[0]).expr
+        limit = self._space.atoms.of(ex.make(Kind.LIMIT, (function, ex.T)))
+        return pick([*candidates, Candidate(self._writer.write(limit), weight=2)])
+
+    def _by_balance(self, function: Node) -> Node | None:
+        """For sums of the states of one chain that ends in one set of states."""
+        order = graph.walk([function], lambda node: node.args if node.op in (Op.SUM, Op.PRODUCT) else ())
+        states = [node for node in order if node.timed and node.op not in (Op.SUM, Op.PRODUCT)]
+        if not all(map(systems.is_chain_state, states)) or len({state.args[0] for state in states}) != 1:
+            return None
+        chain = states[0].args[0]
+        read, kept = systems.read_chain(chain), sorted(steady.recurrent(chain))
+        if len(read.layers) > 1 or not 1 < len(kept) <= MOST_STATES or not steady.is_irreducible(chain, kept):
+            return None
+        shares = self.equations.balance(chain, kept)
+        total = graph.add(read.start)
+        return _rebuilt(order, {state: shares.get(state.data, graph.ZERO) * total for state in states})
+
+
+def _outer_args(node: Node) -> Sequence[Node]:
+    return node.args if node.implicit and node.op not in graph.IMPLICIT else ()
+
+
+def _rebuilt(order: Sequence[Node], values: dict[Node, Node]) -> Node:
+    done = dict(values)
+    for node in order:
+        if node not in done:
+            is_entered = node.op not in graph.IMPLICIT and all(arg in done for arg in node.args)
+            done[node] = rebuild(node, [done[arg] for arg in node.args]) if is_entered else node
+    return done[order[-1]]

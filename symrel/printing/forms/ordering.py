@@ -1,0 +1,140 @@
+"""The order in which a book would put the terms of a sum and the factors of a product."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Signed
+from symrel.printing.forms.ranges import Ranges
+
+_POLYNOMIAL_VARIABLES = ("s", "r")
+_CONDITIONS = ("at_least", "below")
+
+
+def ordered_terms(terms: Sequence[Signed], ranges: Ranges) -> list[Signed]:
+    """Falling powers of s and of rates, rising powers of t and of probabilities, and slow decays before fast ones.
+
+    A positive term comes first.
+    """
+    ordered = sorted(terms, key=lambda term: _term_key(term[1], ranges))
+    if all(_is_multiple_of_a_rate(term) for _, term in terms):
+        ordered.sort(key=lambda term: term[0])  # a + c - b
+    first = next((place for place, (minus, _) in enumerate(ordered) if not minus), 0)
+    return [ordered[first], *ordered[:first], *ordered[first + 1 :]]
+
+
+def ordered_factors(factors: Sequence[Expr], ranges: Ranges) -> list[Expr]:
+    """Pure numbers, then rates, then s or t, then functions: n(n - 1)λ², (1 + λt)e^(-λt)."""
+    if len(factors) < 2:
+        return list(factors)
+    return sorted(factors, key=lambda factor: _factor_key(factor, ranges))
+
+
+def _is_multiple_of_a_rate(term: Expr) -> bool:
+    factors = [(base, power) for base, power in _factors_above(term) if base.kind is not Kind.NUMBER]
+    if len(factors) != 1 or factors[0][1] != 1 or len(term.names) != 1:
+        return False
+    return not factors[0][0].args
+
+
+def _base_and_power(factor: Expr) -> tuple[Expr, int]:
+    if factor.kind is Kind.POWER and ex.is_whole(factor.args[1]):
+        return factor.args[0], int(factor.args[1].data[:9])
+    return factor, 1
+
+
+def _factors_above(term: Expr) -> list[tuple[Expr, int]]:
+    found = []
+    for factor in ex.factors_of(term):
+        if factor.kind is Kind.FRACTION:
+            found += _factors_above(factor.args[0])
+            continue
+        base, power = _base_and_power(factor)
+        found += [(inner, power) for inner in ex.factors_of(base)]
+    return found
+
+
+def _term_key(term: Expr, ranges: Ranges) -> tuple[Any, ...]:
+    degree = time_degree = 0
+    exponential: tuple[Any, ...] = ()
+    functions, rates, counts, chances = [], [], [], []
+    for base, power in _factors_above(term):
+        if base.kind is Kind.VARIABLE and base.data in _POLYNOMIAL_VARIABLES:
+            degree = power
+        elif base.kind is Kind.VARIABLE:
+            time_degree = power
+        elif base.kind is Kind.CALL and base.data == "exp":
+            exponential = (len(base.names), base.names, _magnitude(base.args[0]))
+        elif base.kind is Kind.SYMBOL and base.data in ranges.small:
+            chances.append((base.names, power))
+        elif base.kind is Kind.SYMBOL and base.data in ranges.large:
+            counts.append((base.names, -power))
+        elif base.kind is Kind.SYMBOL or (base.kind is Kind.PART and not base.args):
+            rates.append((base.names, -power))
+        elif base.kind is Kind.PART and base.data[0].title.letter == "q":
+            degree = power
+        elif (
+            base.kind in (Kind.PART, Kind.CALL, *ex.BINDING)
+            or "t" in base.variables
+            or ex.holds_function(base)
+        ):
+            functions.append((base.kind is Kind.SUM, len(base.names), base.names, _magnitude(base), power))
+    below = [factor.args[1] for factor in ex.factors_of(term) if factor.kind is Kind.FRACTION]
+    below = [own for own in below if own.kind is not Kind.NUMBER]
+    if functions or any(own.variables for own in below):
+        degree = 0
+    place = 0
+    if not term.names and not term.variables and not functions:  # a 1 comes first, and any other number last
+        place = -1 if term is ex.ONE else 1
+    divisors = [(len(own.names), own.names, own.cost // 8, _magnitude(own)) for own in below]
+    timing = len(functions), exponential, functions, time_degree
+    symbols = sorted(rates), sorted(counts), sum(power for _, power in chances), sorted(chances)
+    return -degree, timing, place, divisors, term.divides, symbols, term.names, term.cost
+
+
+def _factor_key(factor: Expr, ranges: Ranges) -> tuple[Any, ...]:
+    base, _ = _base_and_power(factor)
+    breadth = len(base.names) if base.kind is Kind.SUM else 0
+    return _factor_rank(base, ranges), breadth, base.names, _magnitude(base), base.cost
+
+
+def _factor_rank(base: Expr, ranges: Ranges) -> int:
+    if base.kind is Kind.NUMBER:
+        return 0
+    if base.kind is Kind.CALL and base.data in _CONDITIONS:
+        return 12
+    if base.kind in ex.BINDING:
+        return 11
+    if base.kind is Kind.CALL and base.data == "exp":
+        return 8
+    if base.kind is Kind.SYMBOL:
+        return 1 if ranges.is_pure_number(base.data) else 3
+    if base.kind is Kind.VARIABLE:
+        return 6 if base is ex.T else 5
+    inner = ex.walk([base], lambda expr: () if expr.kind in (Kind.CALL, Kind.PART) else expr.args)
+    if any(expr.kind is Kind.CALL or (expr.kind is Kind.PART and expr.args) for expr in inner):
+        return 9 if base.kind is not Kind.PART else 10
+    if base.variables:
+        return 7 if "t" in base.variables else 5
+    if base.kind is Kind.SUM and any(term.kind is Kind.NUMBER for term in base.args):
+        return 2
+    return 3 if base.kind is Kind.PART else 4
+
+
+def _magnitude(expr: Expr) -> float:
+    """The value where every symbol is 1 and every sign is plus, which puts 2λ before 3λ."""
+    match expr.kind:
+        case Kind.NUMBER:
+            return float(expr.data[:30]) if "e" not in expr.data else float(expr.data)
+        case Kind.SUM:
+            return sum(map(_magnitude, expr.args))
+        case Kind.PRODUCT:
+            value = 1.0
+            for factor in expr.args:
+                value *= _magnitude(factor)
+            return value
+        case Kind.FRACTION:
+            return _magnitude(expr.args[0]) / (_magnitude(expr.args[1]) or 1)
+        case Kind.PART if expr.args:
+            return _magnitude(expr.args[0])
+    return 1.0

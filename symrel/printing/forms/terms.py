@@ -1,0 +1,189 @@
+"""Products of a rational number and powers, and the ways to take a sum of them apart."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from flint import fmpq
+
+from symrel.algebra import graph
+from symrel.algebra.graph import ONE, Node, Op
+from symrel.printing.forms.spelling import EXPONENTIAL
+
+
+class Term(NamedTuple):
+    """A factor is an atom, or a sum that is to be shown as a sum. The graph would rescale such factors."""
+
+    coefficient: fmpq
+    powers: Mapping[Node, int]
+
+    def times(self, other: "Term", power: int = 1) -> "Term":
+        powers = dict(self.powers)
+        for base, own in other.powers.items():
+            powers[base] = powers.get(base, 0) + own * power
+        kept = {base: own for base, own in powers.items() if own}
+        return Term(self.coefficient * other.coefficient**power, kept)
+
+    def scaled(self, factor: fmpq | int) -> "Term":
+        return Term(self.coefficient * factor, self.powers)
+
+    def node(self) -> Node:
+        return graph.product(self.powers.items()) * self.coefficient
+
+
+def is_sum(node: Node) -> bool:
+    """Whether it has several terms."""
+    return node.op is Op.SUM and (len(node.args) > 1 or bool(node.data[0]))
+
+
+def sum_of(terms: Sequence[Term]) -> Node:
+    return graph.add(term.node() for term in terms)
+
+
+def lone_sum(term: Term) -> Node | None:
+    """The sum, if the term is one or its negative."""
+    if len(term.powers) == 1 and abs(term.coefficient) == 1:
+        ((base, power),) = term.powers.items()
+        if power == 1 and is_sum(base):
+            return base
+    return None
+
+
+def combined(terms: Sequence[Term]) -> list[Term]:
+    """With like terms added up."""
+    found: dict[frozenset[tuple[Node, int]], Term] = {}
+    for term in terms:
+        key = frozenset(term.powers.items())
+        found[key] = Term(term.coefficient + (found[key].coefficient if key in found else 0), term.powers)
+    return [term for term in found.values() if term.coefficient]
+
+
+def has_sum_of_functions(term: Term) -> bool:
+    return any(base.timed and is_sum(base) for base in term.powers)
+
+
+def _is_exponential(base: Node) -> bool:
+    return base.data == EXPONENTIAL
+
+
+def common_factor(terms: Sequence[Term]) -> Term:
+    """What all the terms have above the bar, and what they all have below it.
+
+    An exponential is split only where one term then has none left, as in e^(-at)·(3 - 2e^(-bt)).
+    """
+    powers = {}
+    for base in terms[0].powers:
+        own = [term.powers.get(base, 0) for term in terms]
+        if min(own) > 0 or max(own) < 0:
+            powers[base] = min(own, key=abs)
+    if not any(_exponentials(term.powers) == _exponentials(powers) for term in terms):
+        for base in _exponentials(powers):
+            if any(term.powers[base] != powers[base] for term in terms):
+                del powers[base]
+    return Term(fmpq(1), powers)
+
+
+def _exponentials(powers: Mapping[Node, int]) -> dict[Node, int]:
+    return {base: power for base, power in powers.items() if _is_exponential(base)}
+
+
+def common_denominator(terms: Sequence[Term]) -> Term:
+    """The common factor, over the least multiple of the denominators."""
+    powers = dict(common_factor(terms).powers)
+    for term in terms:
+        for base, power in term.powers.items():
+            if power < min(powers.get(base, 0), 0) and not _is_exponential(base):
+                powers[base] = power
+    return Term(fmpq(1), powers)
+
+
+def has_few_denominators(terms: Sequence[Term]) -> bool:
+    below = {base for term in terms for base, power in term.powers.items() if power < 0}
+    return len(below) <= 3
+
+
+def keeps_common_factor(node: Node) -> bool:
+    """Whether the node is a sum whose terms all have some factor other than an exponential."""
+    if not is_sum(node) or node.data[0]:
+        return False
+    shared = set.intersection(*(set(graph.factors(term)) for term in node.args))
+    return not all(_is_exponential(base) for base, _ in shared)
+
+
+def groups(terms: Sequence[Term], few: int) -> list[tuple[int, ...]]:
+    """The sets of terms that may gain from a merger.
+
+    Among functions, those with the same coefficient or the same exponential. Otherwise those that share most, and
+    all pairs of fractions if there are only a `few` terms.
+    """
+    sharing: dict[frozenset[tuple[Node, int]], list[int]] = defaultdict(list)
+    savings: Counter[tuple[int, ...]] = Counter()
+    has_functions = any(map(_is_function, (base for term in terms for base in term.powers)))
+    for place, term in enumerate(terms):
+        if has_functions:
+            sharing[frozenset(own for own in term.powers.items() if not _is_function(own[0]))].append(place)
+            sharing[frozenset(own for own in term.powers.items() if own[0].op is Op.CALL)].append(place)
+        else:
+            for base, power in term.powers.items():
+                sharing[frozenset([(base, 1 if power > 0 else -1)])].append(place)
+    for shared, places in sharing.items():
+        if shared and 1 < len(set(places)) < len(terms):
+            size = sum(base.size for base, _ in shared)
+            savings[tuple(dict.fromkeys(places))] += (len(places) - 1) * size
+    found = [group for group, _ in savings.most_common(2 + len(terms) // 4)]
+    if len(terms) <= few and not has_functions:
+        fractions = [place for place, term in enumerate(terms) if min(term.powers.values(), default=0) < 0]
+        found += itertools.combinations(fractions, 2)
+    return list(dict.fromkeys(found))
+
+
+def _is_function(base: Node) -> bool:
+    return base.timed or (base.op is Op.CALL and bool(base.args) and base.data != "root")
+
+
+def collected(root: Node, is_variable: Callable[[Node], bool], most: int) -> dict[Node, Node] | None:
+    """Multiplied out in some atoms: the coefficient of each of their products. None past `most` terms."""
+    done: dict[Node, dict[Node, Node]] = {}
+    for node in graph.walk([root], lambda node: node.args if node.op in (Op.SUM, Op.PRODUCT) else ()):
+        if node.op not in (Op.SUM, Op.PRODUCT):
+            done[node] = {node: ONE} if node.op is not Op.NUMBER and is_variable(node) else {ONE: node}
+        elif all(done[arg].keys() <= {ONE} for arg in node.args):
+            done[node] = {ONE: node}
+        elif node.op is Op.SUM:
+            constant, terms = graph.summands(node)
+            pairs = [(key, value * weight) for term, weight in terms for key, value in done[term].items()]
+            done[node] = _gathered([(ONE, graph.number(constant)), *pairs])
+        elif (product := _multiplied_out(node, done, most)) is not None:
+            done[node] = product
+        else:
+            return None
+        if len(done[node]) > most:
+            return None
+    return done[root]
+
+
+def _multiplied_out(
+    node: Node, done: Mapping[Node, Mapping[Node, Node]], most: int
+) -> dict[Node, Node] | None:
+    result = {ONE: ONE}
+    for base, power in graph.factors(node):
+        own = done[base]
+        if len(own) == 1:
+            ((key, value),) = own.items()
+            own, power = {key**power: value**power}, 1
+        elif power < 0:
+            own, power = {base**power: ONE}, 1
+        for _ in range(power):
+            if len(result) * len(own) > 3 * most:
+                return None
+            pairs = itertools.product(result.items(), own.items())
+            result = _gathered([(key * other, value * more) for (key, value), (other, more) in pairs])
+    return result
+
+
+def _gathered(pairs: Sequence[tuple[Node, Node]]) -> dict[Node, Node]:
+    parts = defaultdict(list)
+    for key, value in pairs:
+        parts[key].append(value)
+    return {key: total for key, values in parts.items() if (total := graph.add(values))}

@@ -1,0 +1,461 @@
+"""Finds the form of a small expression that is narrowest in print.
+
+No one rule gives the forms of a textbook, so each sum and product gets a few candidates, and the cheapest wins.
+There are two questions, which call each other:
+
+- `_term`: how is a node best written as a product? As it stands; with its common factor out; over one
+  denominator; or in lowest terms, factored.
+- `_sum`: how is a sum best written as a sum? As it stands; multiplied out; collected by its functions of time, by
+  powers of s or by rates; and in each case with terms merged where that saves room.
+
+For k - k·e^(-at), `_term` finds k·(1 - e^(-at)), and asks `_sum` for the bracket. A candidate that hides a symmetry
+of the expression is charged extra. Work is counted in terms, never in seconds, and once it is spent everything is
+written as it stands. So the result depends on the graph alone.
+"""
+
+import itertools
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TypeVar
+
+from flint import fmpq
+
+from symrel.algebra import graph, rational
+from symrel.algebra.graph import TIME, Node, Op
+from symrel.algebra.naming import Title
+from symrel.algebra.substitution import substitute
+from symrel.parameters import natural_key
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Part, Signed
+from symrel.printing.forms import terms
+from symrel.printing.forms.atoms import Atoms
+from symrel.printing.forms.families import as_families
+from symrel.printing.forms.ordering import ordered_terms
+from symrel.printing.forms.ranges import Ranges
+from symrel.printing.forms.setting import set_term, whole_content
+from symrel.printing.forms.spelling import ROOT_VARIABLE
+from symrel.printing.forms.terms import Term, is_sum
+
+_LARGEST = 700  # leaves of an expression that gets candidates
+_MOST_TERMS = 36
+_FEW_TERMS = 5  # up to here, every pair of terms is tried
+_DEEPEST = 5
+_DEEPEST_MERGER = 2
+_ROUNDS = 2
+_LONG_COEFFICIENT = 12  # leaves
+_WORK_AT_THE_TOP = 40
+_COMMON_FACTOR_CHARGE = 16
+_LEAST_GAIN = 10  # a merger of terms must save more than this
+_COLLECTING_BONUS = 20
+_Choice = TypeVar("_Choice")
+
+
+class Tidy:
+    """Takes graphs that `spelled` has prepared. `work` is what is left for candidates."""
+
+    def __init__(self, atoms: Atoms, ranges: Ranges) -> None:
+        self._atoms, self._ranges = atoms, ranges
+        self.work = 0
+        self._depth = 0
+        self._top: Node | None = None
+        self._terms: dict[Node, Term] = {}
+        self._sums: dict[Node, Expr] = {}
+        self._factors: dict[Node, Expr] = {}
+        self._exponents: dict[Node, Expr] = {}
+        self._set: dict[tuple[object, ...], Signed] = {}
+        self._quadratics: dict[frozenset[Node], int] = {}
+        self._open: set[tuple[str, Node]] = set()
+
+    def whole(self, node: Node) -> Expr:
+        """The node itself gets candidates even if its parts use up the work."""
+        self._top = node if self.work > 0 else None
+        return self.expression(node)
+
+    def expression(self, node: Node) -> Expr:
+        as_product = ex.total([self._signed(self._positive(self._term(node)))])
+        if not is_sum(node):
+            return as_product
+        as_sum = self._sum(node)
+        charge = _COMMON_FACTOR_CHARGE * (node.timed and terms.keeps_common_factor(node))
+        candidates = [(as_sum, as_sum.cost + charge), (as_product, as_product.cost)]
+        return self._cheapest(node, candidates, lambda own: own[0], lambda own: own[1])[0]
+
+    # Products
+
+    def _term(self, node: Node) -> Term:
+        if node.op is Op.NUMBER:
+            return Term(node.data, {})
+        if node.op not in (Op.SUM, Op.PRODUCT):
+            return Term(fmpq(1), {node: 1})
+        if node.op is Op.SUM and not is_sum(node):
+            return self._term(node.args[0]).scaled(node.data[1][0])
+        if node not in self._terms:
+            candidates = [self._as_it_stands(node)]
+            if not _is_plain(node) and self._begin("term", node):
+                candidates += self._other_products(node)
+                self._end("term", node)
+            self._terms[node] = self._cheapest(
+                node, candidates, lambda term: self._signed(term)[1], self._cost_as_factor
+            )
+        return self._terms[node]
+
+    def _as_it_stands(self, node: Node) -> Term:
+        if node.op is Op.SUM:
+            return self._bracket(node)
+        result = Term(fmpq(1), {})
+        for base, power in graph.factors(node):
+            result = result.times(self._term(base), power)
+        return result
+
+    def _bracket(self, node: Node) -> Term:
+        """A sum as one factor, with whole coefficients and its natural sign."""
+        if not is_sum(node):
+            return self._term(node)
+        content = whole_content(node) * (self._ranges.sign(node) or _usual_sign(node))
+        return Term(content, {node * (1 / content): 1})
+
+    def _other_products(self, node: Node) -> Iterator[Term]:
+        if node.op is Op.SUM:
+            summands = self._summands(node)
+            outside = [terms.common_factor(summands)]
+            if len(summands) <= (2 if node.timed else _FEW_TERMS) and terms.has_few_denominators(summands):
+                outside.append(terms.common_denominator(summands))
+            for place, factor in enumerate(outside):
+                if factor.powers and factor not in outside[:place]:
+                    yield self._taken_out(factor, summands)
+        yield from self._in_lowest_terms(node)
+
+    def _taken_out(self, factor: Term, summands: Sequence[Term]) -> Term:
+        return factor.times(self._term(terms.sum_of([own.times(factor, -1) for own in summands])))
+
+    def _in_lowest_terms(self, node: Node) -> Iterator[Term]:
+        self.work -= 2 + node.size // 10
+        found = rational.small_fraction(node, _MOST_TERMS * 2)
+        if found is None:
+            return
+        if node.timed and not any(base.timed for base, _ in found.below):
+            if sum(power for base, power in found.above if base.timed and is_sum(base)) < 2:
+                return  # its terms in t would only lose their own coefficients
+        below = Term(fmpq(1), {})
+        for base, power in found.below:
+            below = below.times(self._bracket(base), -power)
+        above = Term(found.content, {})
+        for base, power in found.above:
+            above = above.times(self._bracket(base), power)
+        yield above.times(below)
+        if found.numerator is not None:
+            yield self._bracket(found.numerator).times(below)
+
+    def _cost_as_factor(self, term: Term) -> int:
+        expr = self._signed(term)[1]
+        lazy = sum(map(terms.keeps_common_factor, term.powers))
+        return expr.cost + ex.BRACKET_COST * (expr.kind is Kind.SUM) + _COMMON_FACTOR_CHARGE * lazy
+
+    def _positive(self, term: Term) -> Term:
+        """With a difference turned round in place of a leading minus sign."""
+        if term.coefficient < 0:
+            for base, power in sorted(term.powers.items(), key=lambda factor: -factor[1]):
+                if power % 2 and is_sum(base) and not self._ranges.sign(base):
+                    return term.times(Term(fmpq(-1), {base: -power, -base: power}))
+        return term
+
+    # Sums
+
+    def _sum(self, node: Node) -> Expr:
+        if node not in self._sums:
+            summands = self._summands(node)
+            candidates = [(self._total(summands), 0)]
+            if not graph.is_linear(node) and self._begin("sum", node):
+                candidates += self._other_sums(node, summands)
+                self._end("sum", node)
+            self._sums[node] = self._cheapest(
+                node, candidates, lambda own: own[0], lambda own: own[0].cost - own[1]
+            )[0]
+        return self._sums[node]
+
+    def _summands(self, node: Node) -> list[Term]:
+        constant, weighted = graph.summands(node)
+        found = [self._term(term).scaled(weight) for term, weight in weighted]
+        return self._flat([Term(constant, {}), *found] if constant else found)
+
+    def _flat(self, summands: list[Term]) -> list[Term]:
+        """A term that has turned out to be a mere sum gives its own terms to the rest."""
+        flat = []
+        for term in summands:
+            if inner := terms.lone_sum(term):
+                flat += [own.scaled(term.coefficient) for own in self._summands(inner)]
+            else:
+                flat.append(term)
+        return summands if len(flat) == len(summands) else terms.combined(flat)
+
+    def _other_sums(self, node: Node, summands: list[Term]) -> Iterator[tuple[Expr, int]]:
+        """Each with a bonus, which a collected sum has."""
+        tried = [summands]
+        for is_variable, bonus in self._ways_to_collect(node):
+            found = terms.collected(node, is_variable, _MOST_TERMS)
+            if found is None or len(found) < 2:
+                continue
+            own = [self._term(value).times(self._term(key)) for key, value in found.items()]
+            if node.timed and len(own) < len(summands) and not any(map(terms.has_sum_of_functions, summands)):
+                tried = [other for other in tried if other is not summands]  # a function has one coefficient
+                bonus = self._total(summands).cost // 5
+            if own not in tried:
+                tried.append(own)
+                yield self._total(own), bonus
+            if len(own) > _FEW_TERMS and (families := as_families(self._total(own))) is not self._total(own):
+                yield families, 0
+            if differences := self._as_differences(found):
+                yield self._total(differences), max(self._signed(term)[1].cost for term in own) * 2 // 3
+        for own in tried:
+            if (merged := self._merged(own)) is not own:
+                yield self._total(merged), 0
+
+    def _as_differences(self, coefficients: Mapping[Node, Node]) -> list[Term] | None:
+        """Where the coefficients of functions add up to a number, the longest follows from the others.
+
+        c·f + d·g + (1 - c - d)·h is then h + c·(f - h) + d·(g - h).
+        """
+        functions = {
+            key: value for key, value in coefficients.items() if TIME not in dict(graph.factors(key))
+        }
+        longest = max(functions, key=lambda key: functions[key].size, default=None)
+        if (
+            longest is None
+            or functions[longest].size < _LONG_COEFFICIENT
+            or not graph.holds(longest, Op.CALL)
+        ):
+            return None
+        whole = {graph.mark_of(fmpq(value)): value for value in (-1, 0, 1)}.get(
+            graph.add(functions.values()).mark
+        )
+        if whole is None:
+            return None
+        rest, found = fmpq(whole), []
+        for key, value in coefficients.items():
+            if key not in functions or value.op is Op.NUMBER:
+                found.append(self._term(value).times(self._term(key)))
+                rest -= value.data if key in functions else 0
+            elif key is not longest:
+                found.append(self._term(value).times(self._bracket(key - longest)))
+        return [*found, self._term(longest).scaled(rest)]
+
+    def _ways_to_collect(self, node: Node) -> Iterator[tuple[Callable[[Node], bool], int]]:
+        skeleton = graph.walk([node], lambda part: part.args if part.op in (Op.SUM, Op.PRODUCT) else ())
+        divides = any(min(part.data) < 0 for part in skeleton if part.op is Op.PRODUCT)
+        if any(part.op is Op.CALL for part in skeleton) or node.timed:
+            yield (lambda atom: atom.timed or (atom.op is Op.CALL and atom.data != "root")), 0
+        if divides:
+            return
+        if graph.S in skeleton or ROOT_VARIABLE in skeleton:
+            yield (lambda atom: atom is graph.S or atom is ROOT_VARIABLE), _COLLECTING_BONUS
+        elif any(part.op is Op.SYMBOL and self._ranges.is_pure_number(part.data) for part in skeleton):
+            yield (lambda atom: not self._ranges.is_pure_number(atom.data)), _COLLECTING_BONUS
+        if sum(map(is_sum, skeleton)) > 1:
+            yield (lambda atom: True), 0
+
+    def _merged(self, summands: list[Term]) -> list[Term]:
+        """With groups of terms made one, where that saves room."""
+        for _ in range(_ROUNDS):
+            if not 2 < len(summands) <= _MOST_TERMS or self.work <= 0 or self._depth > _DEEPEST_MERGER:
+                break
+            mergers = []
+            for group in terms.groups(summands, _FEW_TERMS if self._depth == 1 else 0):
+                members = [summands[place] for place in group]
+                merged = self._merger(members)
+                before = sum(self._signed(own)[1].cost + ex.SIGN_COST for own in members)
+                gain = before - ex.SIGN_COST - self._cost_as_factor(merged)
+                if gain > _LEAST_GAIN:
+                    mergers.append((gain, group, merged))
+            used: set[int] = set()
+            new = []
+            for _, group, merged in sorted(mergers, key=lambda merger: -merger[0]):
+                if used.isdisjoint(group):
+                    used.update(group)
+                    new.append(merged)
+            if not new:
+                break
+            summands = [term for place, term in enumerate(summands) if place not in used] + new
+        return summands
+
+    def _merger(self, members: Sequence[Term]) -> Term:
+        factor = terms.common_factor(members)
+        whole = terms.sum_of(members)
+        if not factor.powers:
+            return self._term(whole)
+        found = [self._taken_out(factor, members)]
+        if len(members) <= 3 and min(factor.powers.values()) < 0 and not graph.holds(whole, Op.CALL):
+            found += self._in_lowest_terms(whole)
+        return min(found, key=self._cost_as_factor)
+
+    def _total(self, summands: Sequence[Term]) -> Expr:
+        signed: list[Signed] = []
+        for term in self._flat(list(summands)):
+            minus, expr = self._signed(self._positive(term))
+            if term.coefficient:
+                signed += [(minus != own, inner) for own, inner in ex.terms_of(expr)]
+        return ex.total(ordered_terms(signed, self._ranges) if signed else [])
+
+    # Choosing
+
+    def _begin(self, question: str, node: Node) -> bool:
+        """Whether candidates may be made. If so, `_end` must follow."""
+        if node.size > _LARGEST or self._depth >= _DEEPEST or (question, node) in self._open:
+            return False
+        if self.work <= 0 and node is not self._top:
+            return False
+        if node is self._top:
+            self.work = max(self.work, _WORK_AT_THE_TOP)
+        self._depth += 1
+        self._open.add((question, node))
+        return True
+
+    def _end(self, question: str, node: Node) -> None:
+        self._depth -= 1
+        self._open.remove((question, node))
+
+    def _cheapest(
+        self,
+        node: Node,
+        candidates: Sequence[_Choice],
+        shown: Callable[[_Choice], Expr],
+        cost: Callable[[_Choice], int],
+    ) -> _Choice:
+        if len(candidates) == 1:
+            return candidates[0]
+        best, *others = sorted(candidates, key=cost)
+        for other in others:
+            if cost(other) <= SYMMETRY_ALLOWANCE * cost(best) and hides_symmetry(
+                node, shown(best), shown(other)
+            ):
+                return other
+        return best
+
+    # Setting
+
+    def _signed(self, term: Term) -> Signed:
+        key = (term.coefficient.p, term.coefficient.q, *term.powers.items())
+        if key not in self._set:
+            self.work -= 1
+            self._set[key] = set_term(term, self._factor, self._exponent, self._ranges)
+        return self._set[key]
+
+    def _factor(self, node: Node) -> Expr:
+        if node.op is Op.SUM:
+            return self._sum(node)
+        if node not in self._factors:
+            self._factors[node] = self._atom(node)
+        return self._factors[node]
+
+    def _exponent(self, node: Node) -> Expr:
+        """Always with its common factor out: -(a + b)t."""
+        if node not in self._exponents:
+            summands = self._summands(node)
+            factor = terms.common_factor(summands)
+            if len(summands) == 1:
+                whole = summands[0]
+            elif factor.powers:
+                rest = terms.sum_of([own.times(factor, -1) for own in summands])
+                whole = factor.times(self._rate(rest) if TIME in factor.powers else self._term(rest))
+            else:
+                whole = None
+            self._exponents[node] = self._sum(node) if whole is None else ex.total([self._rates_first(whole)])
+        return self._exponents[node]
+
+    def _rates_first(self, term: Term) -> Signed:
+        """λT, not Tλ."""
+        minus, expr = self._signed(term)
+        if expr.kind is Kind.PRODUCT:
+            expr = ex.product(sorted(expr.args, key=_is_a_time))
+        return minus, expr
+
+    def _rate(self, node: Node) -> Term:
+        """A sum of rates keeps its coefficients, so that it is the same wherever it occurs."""
+        if not graph.is_linear(node) or len({abs(weight) for _, weight in graph.summands(node)[1]}) == 1:
+            return self._term(node)
+        sign = self._ranges.sign(node) or -1
+        return Term(fmpq(sign), {node * sign: 1})
+
+    def _atom(self, node: Node) -> Expr:
+        if node.op is Op.INFINITY:
+            return ex.make(Kind.INFINITY)
+        if node is ROOT_VARIABLE:
+            return ex.variable("r")
+        args = [self.expression(arg) for arg in node.args]
+        if meaning := self._atoms.meaning(node):
+            return ex.at(*meaning, args[0]) if args else meaning[0]
+        if node.op is Op.SYMBOL:
+            return ex.symbol(node.data)
+        match node.data:
+            case "power":
+                return ex.power(*args)
+            case "only_if":
+                return ex.product(args)
+            case "root":
+                radicals = frozenset(part for part in graph.walk([node]) if part.data == "sqrt")
+                rank = 2 * self._quadratics.setdefault(radicals, len(self._quadratics)) + _is_larger_root(
+                    node
+                )
+                return ex.reference(Part(Title("r"), body=args[0], keep=True, rank=rank))
+            case "root_sum":
+                polynomial = Part(Title("p"), "r", args[1], keep=True)
+                return ex.make(Kind.ROOT_SUM, (args[0], ex.variable("r"), ex.reference(polynomial)))
+        return ex.call(node.data, *args)
+
+
+SYMMETRY_ALLOWANCE = 1.45
+
+
+def hides_symmetry(node: Node, form: Expr, other: Expr) -> bool:
+    """Whether two symbols can change places in the node, and come equally often in the other form only."""
+    if node.size > _LARGEST or form is other:
+        return False
+    own, others = _symbol_counts(form), _symbol_counts(other)
+    names = sorted(own.keys() & others.keys())
+    pairs = [
+        (x, y) for x, y in itertools.combinations(names, 2) if own[x] != own[y] and others[x] == others[y]
+    ]
+    for x, y in pairs[:4]:
+        if substitute(node, {x: graph.symbol(y), y: graph.symbol(x)}).mark == node.mark:
+            return True
+    return False
+
+
+def _symbol_counts(root: Expr) -> Counter[str]:
+    times: Counter[Expr] = Counter([root])
+    for expr in reversed(ex.walk([root])):
+        for arg in expr.args:
+            times[arg] += times[expr]
+    return Counter({expr.data: count for expr, count in times.items() if expr.kind is Kind.SYMBOL})
+
+
+def _is_a_time(factor: Expr) -> bool:
+    if factor.kind is Kind.SYMBOL:
+        return factor.data.partition("_")[0] in ("T", "d", "tau")
+    return bool(factor.variables & {"t"})
+
+
+def _is_larger_root(root: Node) -> bool:
+    return all(weight > 0 for term, weight in graph.summands(root.args[0])[1] if graph.holds(term, "sqrt"))
+
+
+def _is_plain(node: Node) -> bool:
+    """A sum of rates, or a product of such and of atoms, has no other form."""
+    if node.op is Op.SUM:
+        return graph.is_linear(node)
+    return all(base.op not in (Op.SUM, Op.PRODUCT) or graph.is_linear(base) for base in node.args)
+
+
+def _usual_sign(total: Node) -> int:
+    """For a difference that may have either sign: 1 - x, a + b - c, and a - b."""
+    constant, weighted = graph.summands(total)
+    if constant:
+        return 1 if constant > 0 else -1
+    if balance := sum(1 if weight > 0 else -1 for _, weight in weighted):
+        return 1 if balance > 0 else -1
+
+    def key(term: tuple[Node, fmpq]) -> tuple[object, ...]:
+        if term[0].data == "root":
+            return 0, not _is_larger_root(term[0])
+        return term[0].size, sorted(map(natural_key, graph.symbol_names(term[0])))
+
+    return 1 if min(weighted, key=key)[1] > 0 else -1

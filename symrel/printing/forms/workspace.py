@@ -1,0 +1,95 @@
+"""What the choosers of forms share: the writer, limited closed forms, and the rule that picks among candidates."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from symrel.algebra import graph
+from symrel.algebra.closure import close
+from symrel.algebra.graph import Node, Op
+from symrel.algebra.naming import unnamed
+from symrel.errors import NoClosedForm, TooLarge
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind
+from symrel.printing.form import Form
+from symrel.printing.forms.writer import Writer, Written
+
+# Costs, of which about 200 make a line of plain symbols and 330 a line of fractions.
+TINY = 260  # a closed form up to this needs no modules
+SMALL = 1100  # and up to this, it is better than an integral of modules
+HALF_A_COLUMN = 2500
+WORK = 30_000  # operations for one attempt at a closed form; one that fits the page takes far fewer
+MOST_NODES = 420  # of a closed form that may still fit the page
+
+
+class Candidate(NamedTuple):
+    written: Written
+    hides_modules: bool = False  # it has lost names that the user gave
+    weight: float = 1.0
+
+
+def pick(candidates: Sequence[Candidate]) -> Written:
+    """A closed form that fits half a column; or else whatever is shortest, with some favour for closed forms."""
+    if len(candidates) == 1:
+        return candidates[0].written
+    closed = [own for own in candidates if own.written.is_closed]
+    fitting = [own for own in closed if own.written.cost <= (TINY if own.hides_modules else HALF_A_COLUMN)]
+    if all(own.hides_modules for own in closed):
+        fitting = [own for own in closed if own.written.cost <= SMALL]
+    return min(fitting or candidates, key=_score).written
+
+
+def _score(candidate: Candidate) -> float:
+    written = candidate.written
+    score = written.cost * candidate.weight
+    if written.cost > TINY and candidate.hides_modules:
+        score *= 2
+    if not written.is_closed:
+        return 1.1 * score + 200
+    return score * 1.2 if Form(written.expr).divides_by_difference() else score
+
+
+def has_modules(node: Node) -> bool:
+    return any(part.op is Op.NAMED and part.data.is_module for part in graph.walk([node], implicit_args))
+
+
+def implicit_args(node: Node) -> Sequence[Node]:
+    if not node.implicit:
+        return ()
+    return node.args[:1] if node.op is Op.NAMED else node.args
+
+
+class Workspace:
+    """`best` gives the form of any graph."""
+
+    def __init__(self, writer: Writer, best: Callable[[Node], Written]) -> None:
+        self.writer, self.atoms, self.best = writer, writer.atoms, best
+
+    def closed(self, node: Node, work: int = WORK) -> Node | None:
+        """As far as the graph has a closed form, if that is quick to find and not far too long."""
+        try:
+            found = close(unnamed(node), work, readable=True)
+        except (TooLarge, NoClosedForm):
+            return None
+        return found if is_modest(found) else None
+
+    def integral(
+        self, integrand: Callable[[Expr], Sequence[Expr]], inside: Sequence[Expr], end: Expr
+    ) -> Node:
+        """From 0 to the end. `integrand` gives the factors at a variable that nothing `inside` has bound."""
+        bound = {expr.args[1].data for expr in ex.walk(inside) if expr.kind is Kind.INTEGRAL}
+        letters = ("u", "v", "w", *(f"u{n}" for n in range(len(bound))))
+        u = ex.variable(next(letter for letter in letters if letter not in bound))
+        factors = [factor for factor in integrand(u) if factor is not ex.ONE]
+        return self.atoms.of(ex.make(Kind.INTEGRAL, (ex.product(factors), u, end)))
+
+
+def is_modest(node: Node) -> bool:
+    return len(graph.walk([node])) <= MOST_NODES
+
+
+def signed_parts(node: Node) -> tuple[int, Node]:
+    """A sign, and a node that does not start with a minus."""
+    constant, terms = graph.summands(node)
+    if constant <= 0 and all(weight < 0 for _, weight in terms):
+        return -1, -node
+    return 1, node

@@ -1,0 +1,114 @@
+"""Turns a graph with no integrals into an expression, within a budget for the whole formula."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from symrel.algebra import graph
+from symrel.algebra.construction import rebuild
+from symrel.algebra.graph import Node, Op
+from symrel.algebra.naming import Title
+from symrel.printing import expression as ex
+from symrel.printing.expression import Expr, Kind, Part
+from symrel.printing.forms.abbreviation import FIRST_FREE_RANK, letter_for, total_cost
+from symrel.printing.forms.atoms import Atoms
+from symrel.printing.forms.ranges import Ranges
+from symrel.printing.forms.spelling import spelled
+from symrel.printing.forms.terms import is_sum
+from symrel.printing.forms.tidy import Tidy
+
+_WORK = 6000  # for all the candidates of one formula
+_WORK_AT_ONCE = 250
+_WHOLE = 600  # leaves up to which a graph is also tried with its shared parts written out
+_SHARED = 7  # leaves from which a shared part may get a name
+_SHARED_PRODUCT = 60
+_DEEPEST = 6
+
+
+class Written(NamedTuple):
+    """A graph with its expression."""
+
+    node: Node
+    expr: Expr
+    cost: int  # with its definitions
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether a reader can put numbers in, with no integral to do and no equation to solve."""
+        for expr in ex.walk([self.expr], ex.with_definitions):
+            if expr.kind in (Kind.INTEGRAL, Kind.INVERSE, Kind.LIMIT, Kind.ROOT_SUM):
+                return False
+            if expr.kind is Kind.PART and expr.data[0].solution:
+                return False
+        return True
+
+
+class Writer:
+    def __init__(self, ranges: Ranges) -> None:
+        self.atoms, self.ranges = Atoms(), ranges
+        self._tidy = Tidy(self.atoms, ranges)
+        self._work = _WORK
+        self._shared: dict[Node, Node] = {}
+        self._written: dict[Node, Written] = {}
+
+    def write(self, node: Node, effort: int = _WORK_AT_ONCE) -> Written:
+        if node not in self._written:
+            self._tidy.work = allowed = min(effort, self._work)
+            found = [Written(node, expr, total_cost(expr)) for expr in self._candidates(spelled(node))]
+            self._work -= allowed - self._tidy.work
+            self._written[node] = min(found, key=lambda own: own.cost)
+        return self._written[node]
+
+    def expression(self, node: Node) -> Expr:
+        return self.write(node).expr
+
+    def _candidates(self, node: Node) -> list[Expr]:
+        order = graph.walk([node])
+        shared = _to_be_named(order)
+        if not shared:
+            return [self._tidy.whole(node)]
+        whole = []
+        if node.size <= _WHOLE and self._tidy.work > 0:
+            whole.append(self._tidy.whole(node))
+            self._tidy.work = max(self._tidy.work, min(self._work, _WORK_AT_ONCE) // 2)
+        done: dict[Node, Node] = {}
+        for part in order:
+            done[part] = rebuild(part, [done[arg] for arg in part.args])
+            if part in shared:
+                done[part] = self._named(done[part])
+        return [*whole, self._tidy.whole(done[node])]
+
+    def _named(self, node: Node) -> Node:
+        if node not in self._shared:
+            (minus, body), *others = ex.terms_of(self._tidy.expression(node))
+            if others:
+                minus, body = False, self._tidy.expression(node)
+            if len(body.variables) > 1 or "r" in body.variables:
+                return node
+            variable = min(body.variables, default="")
+            part = Part(Title(letter_for(body)), variable, body, rank=FIRST_FREE_RANK + len(self._shared))
+            self._shared[node] = self.atoms.of(ex.reference(part), variable) * (-1 if minus else 1)
+        return self._shared[node]
+
+
+def _to_be_named(order: Sequence[Node]) -> set[Node]:
+    """Parts that are used again or lie deep. With names for them, no piece is large or takes deep recursion."""
+    uses = Counter(arg for node in order for arg in node.args)
+    bound = {node for node in order if node.op is Op.SYMBOL and node.data == " root"}
+    sizes: dict[Node, int] = {}
+    depths: dict[Node, int] = {}
+    found = set()
+    for node in order[:-1]:
+        if not bound.isdisjoint(node.args):
+            bound.add(node)
+        size = sum(sizes[arg] for arg in node.args) or 1
+        depth = max((depths[arg] for arg in node.args), default=0) + (is_sum(node) or node.op is Op.CALL)
+        is_compound = (is_sum(node) and not graph.is_linear(node)) or (
+            node.op is Op.PRODUCT and size > _SHARED_PRODUCT
+        )
+        used_again = uses[node] > 1 and is_compound and (size >= _SHARED or depth > 1)
+        if (used_again or (depth >= _DEEPEST and is_sum(node))) and node not in bound:
+            found.add(node)
+            size, depth = 1, 0
+        sizes[node], depths[node] = size, depth
+    return found

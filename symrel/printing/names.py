@@ -1,0 +1,77 @@
+"""Gives the parts and the bound variables of a form names that differ from the user's and from each other."""
+
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+from symrel.algebra.naming import Title
+from symrel.printing.expression import Part
+
+_LONE = ("Lambda", "H", "q", "g", "N", "D", "p")  # letters that need no number where only one part has them
+_BY_RANK = ("Lambda", "r")  # the others are numbered as they are listed
+_OTHER_LETTERS = {
+    "u": "uvwxyz",
+    "v": "vwxyz",
+    "w": "wxyz",
+    "r": "rzxy",
+}
+_OTHER_LETTERS |= dict.fromkeys("ijkmn", "ijkmnpq")
+
+
+def plain(title: Title) -> str:
+    """The name as a user would type it, without its accent and derivatives."""
+    return f"{title.letter}_{title.owner}" if title.owner else title.letter
+
+
+class Names:
+    """`is_taken` tells whether a plain name would look like one of the user's. `look` is how a title appears."""
+
+    def __init__(
+        self, parts: Sequence[Part], is_taken: Callable[[str], bool], look: Callable[[Title], str]
+    ) -> None:
+        self._is_taken, self._look = is_taken, look
+        self._titles: dict[Part, Title] = {}
+        self._looks: set[str] = set()
+        self._variables = {"t": "t", "s": "s"}
+        for part in parts:
+            if part.title.owner:
+                self._assign(part, _variants(part.title))
+        unowned = [part for part in parts if not part.title.owner]
+        counts = Counter(part.title.letter for part in unowned)
+        numbers: dict[Title, Iterator[int]] = defaultdict(lambda: itertools.count(1))
+        for part in sorted(unowned, key=lambda part: part.rank if part.title.letter in _BY_RANK else 0):
+            title = part.title
+            numbered = (title._replace(owner=str(number)) for number in numbers[title])
+            is_whole = title.letter == "R" and part.keep  # the reliability under the integral of a mean
+            if counts[title.letter] == 1 and (title.letter in _LONE or is_whole):
+                self._assign(part, itertools.chain([title], numbered))
+            else:
+                self._assign(part, numbered)
+
+    def _assign(self, part: Part, choices: Iterable[Title]) -> None:
+        for title in choices:
+            marked = bool(title.accent or title.derivatives)
+            if self._look(title) not in self._looks and (marked or not self._is_taken(plain(title))):
+                self._titles[part] = title
+                self._looks.add(self._look(title))
+                return
+
+    def title(self, part: Part) -> Title:
+        return self._titles[part]
+
+    def variable(self, letter: str) -> str:
+        if letter not in self._variables:
+            numbered = (f"{letter[0]}_{number}" for number in itertools.count(1))
+            for name in itertools.chain(_OTHER_LETTERS.get(letter, ""), numbered):
+                title = Title(*name.split("_"))
+                in_use = name in self._variables.values() or self._look(title) in self._looks
+                if not in_use and not self._is_taken(name):
+                    self._variables[letter] = name
+                    break
+        return self._variables[letter]
+
+
+def _variants(title: Title) -> Iterator[Title]:
+    yield title
+    for number in itertools.count(2):
+        yield title._replace(owner=f"{title.owner}_{number}")
