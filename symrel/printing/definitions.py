@@ -175,6 +175,8 @@ def _moved(function: sympy.Expr, variable: sympy.Symbol, argument: sympy.Expr) -
     """The function at another argument, which its own integrals must not capture."""
     bound = {own for integral in function.atoms(sympy.Integral) for own in integral.variables}
     function = function.xreplace({own: sympy.Dummy(own.name, positive=True) for own in bound})
+    if not argument.is_Symbol and function.has(sympy.InverseLaplaceTransform):
+        return sympy.Subs(function, variable, argument)  # the time of an inverse transform must be a symbol
     return function.xreplace({variable: argument})
 
 

@@ -49,9 +49,7 @@ class Kind(enum.Enum):
     LIMIT = enum.auto()  # (function, t), as t → ∞
     INVERSE = enum.auto()  # (transform, s): a function of t
     ROOT_SUM = enum.auto()  # (term, variable, polynomial)
-    FAMILY = (
-        enum.auto()
-    )  # (term, the product of its indices), data: ("sum" or "product", the subscripts, each written out)
+    FAMILY = enum.auto()  # (term, its indices), data: ("sum" or "product", the subscripts, all the terms)
 
 
 BINDING = (
@@ -317,8 +315,20 @@ def at(root: Expr, name: str, value: Expr) -> Expr:
     done = {own: value}
     for expr in walk([root], lambda expr: expr.args if name in expr.variables else ()):
         if expr is not own:
-            done[expr] = rebuilt(expr, [done[arg] for arg in expr.args]) if name in expr.variables else expr
+            done[expr] = expr
+            if name in expr.variables:
+                done[expr] = spliced(rebuilt(expr, [done[arg] for arg in expr.args]))
     return done[root]
+
+
+def spliced(expr: Expr) -> Expr:
+    """Without the brackets round a sum that is added."""
+    if expr.kind is not Kind.SUM:
+        return expr
+    terms: list[Signed] = []
+    for minus, term in terms_of(expr):
+        terms += [(minus, term)] if minus else terms_of(term)
+    return total(terms)
 
 
 def rebuilt(expr: Expr, args: Sequence[Expr]) -> Expr:

@@ -67,6 +67,9 @@ class LatexStyle:
     def member(self, letter: str, index: Box) -> Box:
         return subscripted(letter_box(letter) or upright(letter, self._naming.web), index)
 
+    def is_regular(self, name: str, letter: str, subscript: str) -> bool:
+        return self.symbol(name).text == self.member(letter, self._naming.subscript(subscript)).text
+
     def part(self, title: Title, primes: int) -> Box:
         box = letter_box(title.letter) or upright(title.letter)
         if title.accent == "~":

@@ -17,6 +17,7 @@ from symrel.algebra.naming import Title
 from symrel.printing import expression as ex
 from symrel.printing.boxes import EMPTY, Box, Piece, join, wrap
 from symrel.printing.expression import Expr, Kind
+from symrel.printing.forms.families import split_name
 from symrel.printing.names import Names
 
 _OPEN_ENDED = (Kind.LIMIT, Kind.ROOT_SUM, Kind.FAMILY)  # on the page they reach to the end of their term
@@ -39,6 +40,7 @@ class Style(Protocol):
     def symbol(self, name: str) -> Box: ...
     def letter(self, name: str) -> Box: ...  # a variable or a constant such as pi
     def member(self, letter: str, index: Box) -> Box: ...
+    def is_regular(self, name: str, letter: str, subscript: str) -> bool: ...  # it looks like these two
     def part(self, title: Title, primes: int) -> Box: ...
     def infinity(self) -> Box: ...
     def group(self, box: Box) -> Box: ...
@@ -78,7 +80,7 @@ class Layout:
 
     def lines(self, expr: Expr, room: float, left: Box = EMPTY) -> list[Box]:
         """With a `left` side, that starts the first line, and the others are indented."""
-        style = self.style
+        style, expr = self.style, self._with_true_families(expr)
         if left.width + self.box(expr).width <= room:
             return [join([left, self.box(expr)])]
         depth = int(bool(left.text))
@@ -90,6 +92,18 @@ class Layout:
             opening = join([*[style.indent] * chunk.depth, chunk.opening_sign, chunk.box])
             pieces.append(Piece(join([chunk.sign, chunk.box]), opening, chunk.breaks))
         return wrap(pieces, room)
+
+    def _with_true_families(self, root: Expr) -> Expr:
+        """A family is written out if some member does not look like the rest, as when it was renamed."""
+        written = {}
+        for family in (expr for expr in ex.walk([root]) if expr.kind is Kind.FAMILY):
+            operation, _, members = family.data
+            fixed = set(ex.walk(family.args))
+            varying = [expr for expr in ex.walk(members) if expr.kind is Kind.SYMBOL and expr not in fixed]
+            if not all(self.style.is_regular(symbol.data, *split_name(symbol.data)) for symbol in varying):
+                terms = [(False, member) for member in members]
+                written[family] = ex.total(terms) if operation == "sum" else ex.product(members)
+        return ex.spliced(ex.replaced(root, written)) if written else root
 
     def _box(self, expr: Expr, flat: bool) -> Box:
         style, args = self.style, expr.args
@@ -274,7 +288,12 @@ class Layout:
         rows = self._rows(ex.factors_of(expr.args[1]), row_room)
         above = list(ex.factors_of(expr.args[0]))
         if style.is_typeset:
-            return self._broken_product(self._stacked(above, rows, row_room), depth, room)
+            factors = self._stacked(above, rows, row_room)
+            return (
+                [_Chunk(self.box(expr), depth)]
+                if expr in factors
+                else self._broken_product(factors, depth, room)
+            )
         chunks = self._broken_product(above, depth, room)
         for row in rows:
             if row.kind in (Kind.SUM, Kind.PRODUCT, Kind.FRACTION):

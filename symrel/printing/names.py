@@ -63,7 +63,7 @@ class Names:
         if letter not in self._variables:
             numbered = (f"{letter[0]}_{number}" for number in itertools.count(1))
             for name in itertools.chain(_OTHER_LETTERS.get(letter, ""), numbered):
-                title = Title(*name.split("_"))
+                title = Title(name[0], name[2:])
                 in_use = name in self._variables.values() or self._look(title) in self._looks
                 if not in_use and not self._is_taken(name):
                     self._variables[letter] = name

@@ -32,13 +32,16 @@ class TextStyle:
         return _box(text)
 
     def symbol(self, name: str) -> Box:
-        return _box(_quoted(name, name.isidentifier()))
+        return _box(_quoted(name, name.isidentifier() and name not in ("pi", "inf")))
 
     def letter(self, name: str) -> Box:
         return _box(name)
 
     def member(self, letter: str, index: Box) -> Box:
         return _box(f"{letter}[{index.text}]")
+
+    def is_regular(self, name: str, letter: str, subscript: str) -> bool:
+        return True
 
     def part(self, title: Title, primes: int) -> Box:
         name = _quoted(plain(title._replace(letter=title.letter + title.accent)), plain(title).isidentifier())

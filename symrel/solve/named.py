@@ -51,7 +51,9 @@ class NamedModules:
             for module in self._modules[:-1]:  # plain events need no names, so the engine's own result serves
                 if module.top.phases == 1 and module.top.element:
                     self.rates.append((module.top.rate, module.top.element.name or ""))
-            if not any(module.top.phases > 1 for module in self._modules[:-1]):
+            if self._network.top.kind is not Kind.SPARE and all(
+                own.top.phases < 2 for own in self._modules[:-1]
+            ):
                 return self._life(self._network.top, solver.solve(self._tree)[0])
         return solver.solve_split(self._modules, [], self._life)
 
@@ -59,7 +61,10 @@ class NamedModules:
         self._in_service = True
         return availability.service_split(self._modules, [], self._service, self._life)
 
-    def _life(self, top: Unit, life: Distribution) -> Distribution:
+    def _life(self, top: Unit | int, life: Distribution) -> Distribution:
+        if isinstance(top, int):
+            working = graph.named(Title("R", str(top)), life.working, life.failed)
+            return Distribution(1 - working, working) if life.rate is None else life
         name = top.element.name if top.element else None
         if life.rate is not None:
             if _is_handy(name):

@@ -17,7 +17,9 @@ from symrel.solve.reversible import Reversible, is_markovian
 from symrel.solve.shared import solve_shared
 from symrel.solve.succession import succession
 
-Passed = Callable[[Unit, Distribution], Distribution]  # what a module passes upward in place of its own
+# What a module passes upward in place of its own distribution. A number stands for so many inputs of a spare gate.
+Passed = Callable[[Unit | int, Distribution], Distribution]
+_MOST_STAGES = 16
 
 
 class Solved(NamedTuple):
@@ -42,7 +44,7 @@ def solve_split(modules: Sequence[Module], warnings: list[str], passed: Passed |
     """The distribution of the last of the modules. Adds to the warnings."""
     solved: dict[Unit, Distribution] = {}
     for module in planned(modules):
-        result = solve_module(module, solved)
+        result = solve_module(module, solved, passed)
         solved[module.top] = passed(module.top, result.distribution) if passed else result.distribution
         warnings += result.warnings
     return solved[modules[-1].top]
@@ -79,7 +81,7 @@ def has_independent_inputs(module: Module) -> bool:
     return len(module.inside) == 1 and len(module.leaves) == len(module.top.inputs)
 
 
-def solve_module(module: Module, solved: Mapping[Unit, Distribution]) -> Solved:
+def solve_module(module: Module, solved: Mapping[Unit, Distribution], passed: Passed | None = None) -> Solved:
     top = module.top
     if not top.needs:
         states = len(getattr(top.life, "states", ()))
@@ -97,7 +99,9 @@ def solve_module(module: Module, solved: Mapping[Unit, Distribution]) -> Solved:
         return Solved(generators.first_failure(chain), "Markov chain", len(chain.rates))
     if _has_plain_spares(module):
         result = solved[top.inputs[0]]
-        for spare in top.inputs[1:]:
+        for count, spare in enumerate(top.inputs[1:]):
+            if passed and count and spare.dormancy and len(top.inputs) <= _MOST_STAGES:
+                result = passed(count + 1, result)
             result = (
                 all_of([result, solved[spare]]) if spare in module.leaves else rules.with_spare(result, spare)
             )

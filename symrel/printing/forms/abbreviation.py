@@ -18,7 +18,9 @@ from symrel.printing.forms.ranges import Ranges
 _NAME_COST = 14
 DEFINITION_COST = 90  # of one more line in the list
 FIRST_FREE_RANK = 100_000  # the model's own sums of rates come before
+_CROWDED = 1500  # the cost of one equation
 _WIDEST_ARGUMENT = 135
+_MOST_NESTED = 60
 _DEEPEST = 3  # brackets within brackets
 _FUNCTION_VARIABLES = {"t", "s", "r"}
 
@@ -31,7 +33,12 @@ def _may_be_named(expr: Expr) -> bool:
     return expr.kind in (Kind.CALL, Kind.INTEGRAL) and expr.data not in ("at_least", "below")
 
 
-def _saves_room(expr: Expr, uses: int) -> bool:
+def _saves_room(expr: Expr, uses: int, crowded: bool) -> bool:
+    """In a `crowded` formula, every long sum of rates is worth a name."""
+    if crowded and len(expr.args) + min(uses, 2) > 4 + (ex.S in expr.args) and _is_rate_sum(expr):
+        return True
+    if uses < 2:
+        return False
     if expr.kind is Kind.CALL and expr.data == "exp" and expr.cost < 100:
         return False
     name = _NAME_COST + 14 * bool(expr.variables)
@@ -43,10 +50,12 @@ def _count(root: Expr) -> tuple[int, set[Expr], Counter[Part]]:
     parts = ex.parts_of(root)
     tops = [root, *(part.body for part in parts), *(part.start for part in parts if part.start)]
     uses = Counter(tops)
+    crowded = max(top.cost for top in tops) > _CROWDED
+    bodies = {top for top in tops if uses[top] == 1 and _is_rate_sum(top)}
     cost, repeated, occurrences = DEFINITION_COST * len(parts), set(), Counter[Part]()
     for expr in reversed(ex.walk(tops)):
         count = uses[expr]
-        if count > 1 and _may_be_named(expr) and _saves_room(expr, count):
+        if _may_be_named(expr) and expr not in bodies and _saves_room(expr, count, crowded):
             repeated.add(expr)
             cost += DEFINITION_COST + count * _NAME_COST
             count = 1
@@ -55,7 +64,7 @@ def _count(root: Expr) -> tuple[int, set[Expr], Counter[Part]]:
         if (
             expr.kind is Kind.FAMILY and expr.data[0] == "sum"
         ):  # short to write, but still many terms to work out
-            cost += count * sum(member.cost for member in expr.data[2]) // 3
+            cost += count * sum(member.cost for member in expr.data[2]) * 2 // 3
         cost += count * max(expr.cost - sum(arg.cost for arg in expr.args), -ex.BRACKET_COST)
         for arg in expr.args:
             uses[arg] += count
@@ -67,13 +76,13 @@ def total_cost(root: Expr) -> int:
 
 
 def cost_written_out(root: Expr) -> int:
-    """With each part in the place of its name. The parts must form no cycle."""
+    """With each part in the place of its name. One in a cycle counts as its name."""
     costs: dict[Expr, int] = {}
     for expr in ex.walk([root], ex.with_definitions):
         if expr.kind is Kind.PART:
             costs[expr] = costs.get(expr.data[0].body, expr.cost)
         else:
-            costs[expr] = expr.cost + sum(costs[arg] - arg.cost for arg in expr.args)
+            costs[expr] = expr.cost + sum(costs.get(arg, arg.cost) - arg.cost for arg in expr.args)
     return costs[root]
 
 
@@ -87,7 +96,25 @@ def abbreviated(root: Expr) -> Expr:
     namer = _Namer(repeated, {part.body: part for part in parts if part.start is None and not part.solution})
     for part in parts:
         part.body = namer.rewritten(part.body)
-    return namer.rewritten(root)
+    root = namer.rewritten(root)
+    _nest_sums([part for part in ex.parts_of(root) if part.title.letter == "Lambda"])
+    return root
+
+
+def _nest_sums(parts: Sequence[Part]) -> None:
+    """A sum of rates that holds most of another refers to that one, and is listed after it."""
+    if len(parts) > _MOST_NESTED:
+        return
+    terms = {part: ex.terms_of(part.body) for part in parts}
+    ordered = sorted(parts, key=lambda part: (len(terms[part]), part.rank))
+    for place, part in enumerate(ordered):
+        if part.rank >= FIRST_FREE_RANK:
+            part.rank = FIRST_FREE_RANK + place
+    for part in (part for part in ordered if part.rank >= FIRST_FREE_RANK):
+        inside = [own for own in ordered if len(terms[own]) > 2 and set(terms[own]) < set(terms[part])]
+        if inside:
+            rest = [term for term in terms[part] if term not in terms[inside[-1]]]
+            part.body = ex.total([(False, ex.reference(inside[-1])), *rest])
 
 
 def _without_needless_names(root: Expr) -> Expr:
@@ -122,10 +149,9 @@ def _inlined(root: Expr, parts: set[Part], occurrences: Mapping[Part, int]) -> E
             new = ex.at(part.body, part.variable, new.args[0]) if new.args else part.body
         done[expr] = _flattened(new) if new is not expr else new
     whole = done[root]
-    if whole.kind is Kind.PART and whole is ex.reference(part := whole.data[0]):
-        if occurrences.get(part) == 1 and part.start is None and not part.solution:
-            return part.body
-    return whole
+    if whole.kind is not Kind.PART or whole is not ex.reference(part := whole.data[0]):
+        return whole
+    return part.body if occurrences.get(part) == 1 and not part.solution else whole
 
 
 def _flattened(expr: Expr) -> Expr:
@@ -134,13 +160,10 @@ def _flattened(expr: Expr) -> Expr:
         (above, below), second, rest = expr.args[0].args, expr.args[1], expr.args[2:]
         if second.kind is Kind.PART and (not second.args or (above is ex.ONE and not rest)):
             return ex.product([ex.fraction(ex.product([above, second]), below), *rest])
-    if expr.kind is not Kind.SUM:
-        return expr
-    terms = []
-    for minus, term in ex.terms_of(expr):
-        terms += [(minus, term)] if minus else ex.terms_of(term)
-    flat = ex.total(terms)
-    return ex.total(ordered_terms(terms, Ranges())) if flat is not expr and _is_rate_sum(flat) else flat
+    flat = ex.spliced(expr)
+    if flat is not expr and _is_rate_sum(flat):
+        return ex.total(ordered_terms(ex.terms_of(flat), Ranges()))
+    return flat
 
 
 class _Namer:

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from symrel.parameters import natural_key
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Signed
+from symrel.printing.latex_names import letter_box
 
 _FEWEST = 4
 _FEWEST_PLAIN = 9  # of terms as short as a symbol
@@ -39,9 +40,9 @@ def as_families(expr: Expr) -> Expr:
     return ex.total(_gathered("sum", ex.terms_of(expr))) if expr.kind is Kind.SUM else expr
 
 
-def _split(name: str) -> tuple[str, str]:
+def split_name(name: str) -> tuple[str, str]:
     found = re.fullmatch(r"([^\W\d_]+)_(.+)", name) or re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)
-    return (found[1], found[2]) if found else (name, "")
+    return (found[1], found[2]) if found and letter_box(found[1]) else (name, "")
 
 
 def _gathered(operation: str, items: Sequence[Signed]) -> list[Signed]:
@@ -49,7 +50,7 @@ def _gathered(operation: str, items: Sequence[Signed]) -> list[Signed]:
     symbols: list[dict[Expr, tuple[str, str]]] = []
     for place, (minus, item) in enumerate(items):
         inside = ex.walk([item])
-        symbols.append({expr: _split(expr.data) for expr in inside if expr.kind is Kind.SYMBOL})
+        symbols.append({expr: split_name(expr.data) for expr in inside if expr.kind is Kind.SYMBOL})
         if all(expr.kind is not Kind.FAMILY for expr in inside):
             shape = tuple(expr.data if expr.kind is Kind.NUMBER else expr.kind for expr in inside)
             alike[minus, shape].append(place)
@@ -61,6 +62,8 @@ def _gathered(operation: str, items: Sequence[Signed]) -> list[Signed]:
                 del result[place]
             last = len(items) if operation == "product" else 0
             result[last + places[0]] = items[places[0]][0], family
+    if operation == "sum" and len(result) > max(len(items) // 2, 3):
+        return list(items)  # a family among many like terms would only confuse
     return [result[place] for place in sorted(result)]
 
 

@@ -76,7 +76,7 @@ class Shifts:
             products[modules].append(
                 _Shift(graph.lift(value), power, graph.lift(expansion.rates.values[rate]))
             )
-        if len(products) > _MOST_PRODUCTS or all(part.op is not Op.NAMED for own in products for part in own):
+        if len(products) > _MOST_PRODUCTS or not graph.holds(f, Op.NAMED):
             return None
         parts = []
         for modules, shifts in products.items():
@@ -91,6 +91,8 @@ class Shifts:
             if lasting:
                 return None
             return graph.add(c * graph.factorial(n) / (s + rate) ** (n + 1) for c, n, rate in shifts)
+        if len(modules) == 1 and modules[0].op is Op.LAG and graph.holds(modules[0], Op.NAMED):
+            return self._lag(modules[0], shifts, s)
         if lasting and len(modules) == 1:
             area = self._area_of(modules[0])
             if area is None or any(power and rate is ZERO for _, power, rate in shifts):
@@ -109,6 +111,17 @@ class Shifts:
             ]
             order = inner
         return self._applied(self._nest([factor.node for factor in order]), shifts, s)
+
+    def _lag(self, lag: Node, shifts: Sequence[_Shift], s: Node) -> Node | None:
+        """A lag at the rate a divides the transform of its source by s + a."""
+        parts = []
+        for coefficient, power, rate in shifts:
+            pole = s + rate + lag.args[1]
+            source = None if power or pole is ZERO else self.transform(lag.args[0], s + rate)
+            if source is None:
+                return None
+            parts.append(coefficient * source / pole)
+        return graph.add(parts)
 
     def _in_order(self, modules: Sequence[Node], lasting: bool) -> list[_Factor] | None:
         """From the outermost. If nothing else decays, one that does must be outside, or a shift would be 0."""
@@ -159,7 +172,9 @@ class Shifts:
             return self._transform_of(key[0])
         if key not in self._nests:
             body = self._applied(self._nest(key[1:]), self._factor(key[0]).shifts or (), S)
-            title = Title("H", key[0].data.owner if key[0].op is Op.NAMED else "")
+            titles = [node.data for node in key if node.op is Op.NAMED]
+            derivatives = tuple(name for own in titles for name in own.derivatives)
+            title = Title("H", titles[0].owner if key[0].op is Op.NAMED else "", derivatives=derivatives)
             self._nests[key] = Part(title, "s", self._space.best(body).expr, keep=True)
         return self._nests[key]
 

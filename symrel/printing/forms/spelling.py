@@ -17,6 +17,7 @@ from symrel.algebra.substitution import rebuilt
 
 EXPONENTIAL = " exponential"  # a basic one; its argument is its exponent
 ROOT_VARIABLE = graph.symbol(" root")
+_OPPOSITES = {"at_least": "below", "below": "at_least"}
 _HIGHEST_POWER = 10_000
 _WIDEST_GAMMA_STEP = 6
 
@@ -40,6 +41,8 @@ def spelled(root: Node) -> Node:
             done[node] = _merged_functions(rebuilt(node, args) or ZERO)
         else:
             done[node] = rebuilt(node, args) or ZERO
+            if node.op is Op.SUM and node.data[0]:
+                done[node] = _with_opposites(done[node])
     result = done[root]
     for first, second in roots:
         result = _with_roots(result, done[first], done[second])
@@ -60,11 +63,13 @@ def _call(name: str, args: list[Node]) -> Node:
         case "power":
             return _power(*args)
         case "gamma_cdf":
-            return _shown("lowergamma", *args) / call("gamma", args[0])
+            return _shown("lowergamma", *args) / _gamma(args[0])
         case "gamma_tail":
-            return _shown("uppergamma", *args) / call("gamma", args[0])
+            return _shown("uppergamma", *args) / _gamma(args[0])
         case "gamma_density":
-            return _power(args[1], args[0] - ONE) * call("exp", -args[1]) / call("gamma", args[0])
+            return _power(args[1], args[0] - ONE) * call("exp", -args[1]) / _gamma(args[0])
+        case "gamma":
+            return _gamma(args[0])
         case "expm1":
             return call("exp", args[0]) - 1
     return _shown(name, *args)
@@ -77,7 +82,11 @@ def _only_if(condition: Node, value: Node) -> Node:
             base.timed and power < 0 for base, power in graph.factors(node)
         )
         if divides or (node.op is Op.CALL and node.data not in ("exp", "at_least", "below") and node.timed):
-            return _shown("only_if", value, condition)
+            weight, factors = _single_term(value) or (fmpq(1), ())
+            constant = (
+                graph.product(factor for factor in factors if not factor[0].timed and factor[1] > 0) * weight
+            )
+            return _shown("only_if", value / constant, condition) * constant
     return condition * value
 
 
@@ -110,11 +119,30 @@ def _power(base: Node, exponent: Node) -> Node:
 
 
 def _square_root(base: Node) -> Node:
-    """With the squares in its denominator taken out. Those symbols divide rates, and so are positive."""
+    """With the squares of symbols taken out."""
     term = _single_term(base)
-    squares = [(own, -1) for own, power in term[1] if own.op is Op.SYMBOL and power == -2] if term else []
-    outside = graph.product(squares)
-    return _shown("sqrt", base / outside**2) * outside
+    factors = term[1] if term else ()
+    outside = graph.product(
+        (own, power // 2) for own, power in factors if own.op is Op.SYMBOL and not power % 2
+    )
+    inside = base / outside**2
+    return outside if inside is ONE else _shown("sqrt", inside) * outside
+
+
+def _gamma(x: Node) -> Node:
+    """Γ(1/2) is √π, and each step up is a factor."""
+    if x.op is Op.NUMBER and x.data.q == 2 and 0 < x.data < _WIDEST_GAMMA_STEP:
+        return graph.multiply(x - n for n in range(1, int(x.data.p) // 2 + 1)) * _shown("sqrt", call("pi"))
+    return call("gamma", x)
+
+
+def _with_opposites(node: Node) -> Node:
+    """1 - [t >= d] is [t < d]."""
+    constant, terms = graph.summands(node)
+    for term, weight in terms:
+        if weight == -constant and term.data in _OPPOSITES:
+            return node + (1 - term - _shown(_OPPOSITES[term.data], *term.args)) * weight
+    return node
 
 
 def _merged_functions(node: Node) -> Node:
@@ -137,6 +165,10 @@ def _merged_functions(node: Node) -> Node:
                 return _merged_functions(
                     node * (second * rising / first) ** (1 if functions[first] > 0 else -1)
                 )
+        if first.data == second.data == "sqrt" and functions[first] == functions[second]:
+            both = _square_root(first.args[0] * second.args[0]) / (first * second)
+            if graph.sign(first.args[0]) > 0 and not first.timed and not second.timed:
+                return _merged_functions(node * both ** functions[first])
         if first.data == second.data == "power" and first.args[0] is second.args[0]:
             both = first ** functions[first] * second ** functions[second]
             exponent = first.args[1] * functions[first] + second.args[1] * functions[second]

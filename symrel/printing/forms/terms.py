@@ -59,6 +59,10 @@ def combined(terms: Sequence[Term]) -> list[Term]:
     return [term for term in found.values() if term.coefficient]
 
 
+def has_function(node: Node) -> bool:
+    return any(part.op is Op.CALL for part in graph.walk([node]))
+
+
 def has_sum_of_functions(term: Term) -> bool:
     return any(base.timed and is_sum(base) for base in term.powers)
 
@@ -101,6 +105,13 @@ def common_denominator(terms: Sequence[Term]) -> Term:
 def has_few_denominators(terms: Sequence[Term]) -> bool:
     below = {base for term in terms for base, power in term.powers.items() if power < 0}
     return len(below) <= 3
+
+
+def count_denominators(node: Node) -> int:
+    products = (part for part in graph.walk([node]) if part.op is Op.PRODUCT)
+    return len(
+        {base for part in products for base, power in graph.factors(part) if power < 0 and is_sum(base)}
+    )
 
 
 def keeps_common_factor(node: Node) -> bool:

@@ -39,11 +39,11 @@ from symrel.printing.forms.terms import Term, is_sum
 _LARGEST = 700  # leaves of an expression that gets candidates
 _MOST_TERMS = 36
 _FEW_TERMS = 5  # up to here, every pair of terms is tried
-_DEEPEST = 5
+_DEEPEST = 4
 _DEEPEST_MERGER = 2
 _ROUNDS = 2
+_MOST_DENOMINATORS = 12  # of a sum that is tried as one fraction
 _LONG_COEFFICIENT = 12  # leaves
-_WORK_AT_THE_TOP = 40
 _COMMON_FACTOR_CHARGE = 16
 _LEAST_GAIN = 10  # a merger of terms must save more than this
 _COLLECTING_BONUS = 20
@@ -55,7 +55,7 @@ class Tidy:
 
     def __init__(self, atoms: Atoms, ranges: Ranges) -> None:
         self._atoms, self._ranges = atoms, ranges
-        self.work = 0
+        self.work = self._work_at_the_top = 0
         self._depth = 0
         self._top: Node | None = None
         self._terms: dict[Node, Term] = {}
@@ -69,6 +69,7 @@ class Tidy:
     def whole(self, node: Node) -> Expr:
         """The node itself gets candidates even if its parts use up the work."""
         self._top = node if self.work > 0 else None
+        self._work_at_the_top = self.work // 3
         return self.expression(node)
 
     def expression(self, node: Node) -> Expr:
@@ -101,7 +102,8 @@ class Tidy:
 
     def _as_it_stands(self, node: Node) -> Term:
         if node.op is Op.SUM:
-            return self._bracket(node)
+            summands = self._summands(node)
+            return summands[0] if len(summands) == 1 else self._bracket(node)
         result = Term(fmpq(1), {})
         for base, power in graph.factors(node):
             result = result.times(self._term(base), power)
@@ -129,13 +131,15 @@ class Tidy:
         return factor.times(self._term(terms.sum_of([own.times(factor, -1) for own in summands])))
 
     def _in_lowest_terms(self, node: Node) -> Iterator[Term]:
+        if terms.count_denominators(node) > _MOST_DENOMINATORS or self._is_of_shifts(node):
+            return
         self.work -= 2 + node.size // 10
         found = rational.small_fraction(node, _MOST_TERMS * 2)
         if found is None:
             return
-        if node.timed and not any(base.timed for base, _ in found.below):
-            if sum(power for base, power in found.above if base.timed and is_sum(base)) < 2:
-                return  # its terms in t would only lose their own coefficients
+        brackets = sum(power for base, power in found.above if base.timed and is_sum(base))
+        if node.timed and brackets < 2 and not any(base.timed for base, _ in found.below):
+            return  # its terms in t would only lose their own coefficients
         below = Term(fmpq(1), {})
         for base, power in found.below:
             below = below.times(self._bracket(base), -power)
@@ -145,6 +149,12 @@ class Tidy:
         yield above.times(below)
         if found.numerator is not None:
             yield self._bracket(found.numerator).times(below)
+
+    def _is_of_shifts(self, node: Node) -> bool:
+        """Whether it is a sum of named transforms, which has no factors to find."""
+        factors = (base for term in node.args for base, _ in graph.factors(term))
+        meanings = (self._atoms.meaning(base) for base in factors)
+        return any(own and own[1] == "s" and ex.holds_function(own[0]) for own in meanings)
 
     def _cost_as_factor(self, term: Term) -> int:
         expr = self._signed(term)[1]
@@ -165,7 +175,10 @@ class Tidy:
         if node not in self._sums:
             summands = self._summands(node)
             candidates = [(self._total(summands), 0)]
-            if not graph.is_linear(node) and self._begin("sum", node):
+            families = as_families(candidates[0][0]) if len(summands) > _FEW_TERMS else None
+            if families is not None and 2 * len(families.args) < len(summands) and not graph.is_linear(node):
+                candidates = [(families, 0)]
+            elif not graph.is_linear(node) and self._begin("sum", node):
                 candidates += self._other_sums(node, summands)
                 self._end("sum", node)
             self._sums[node] = self._cheapest(
@@ -219,11 +232,7 @@ class Tidy:
             key: value for key, value in coefficients.items() if TIME not in dict(graph.factors(key))
         }
         longest = max(functions, key=lambda key: functions[key].size, default=None)
-        if (
-            longest is None
-            or functions[longest].size < _LONG_COEFFICIENT
-            or not graph.holds(longest, Op.CALL)
-        ):
+        if longest is None or functions[longest].size < _LONG_COEFFICIENT or not terms.has_function(longest):
             return None
         whole = {graph.mark_of(fmpq(value)): value for value in (-1, 0, 1)}.get(
             graph.add(functions.values()).mark
@@ -283,7 +292,7 @@ class Tidy:
         if not factor.powers:
             return self._term(whole)
         found = [self._taken_out(factor, members)]
-        if len(members) <= 3 and min(factor.powers.values()) < 0 and not graph.holds(whole, Op.CALL):
+        if len(members) <= 3 and min(factor.powers.values()) < 0 and not terms.has_function(whole):
             found += self._in_lowest_terms(whole)
         return min(found, key=self._cost_as_factor)
 
@@ -304,7 +313,7 @@ class Tidy:
         if self.work <= 0 and node is not self._top:
             return False
         if node is self._top:
-            self.work = max(self.work, _WORK_AT_THE_TOP)
+            self.work = max(self.work, self._work_at_the_top)
         self._depth += 1
         self._open.add((question, node))
         return True
@@ -439,10 +448,11 @@ def _is_larger_root(root: Node) -> bool:
 
 
 def _is_plain(node: Node) -> bool:
-    """A sum of rates, or a product of such and of atoms, has no other form."""
+    """A sum of rates has no other form, and nor has a product in which nothing can cancel."""
     if node.op is Op.SUM:
         return graph.is_linear(node)
-    return all(base.op not in (Op.SUM, Op.PRODUCT) or graph.is_linear(base) for base in node.args)
+    compound = [base for base in node.args if base.op in (Op.SUM, Op.PRODUCT)]
+    return len(compound) < 2 or all(map(graph.is_linear, compound))
 
 
 def _usual_sign(total: Node) -> int:

@@ -1,11 +1,12 @@
 """The forms of a function of time: closed, an inverse transform, integrals of named modules, or state equations."""
 
 import functools
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 
-from symrel.algebra import graph, systems
-from symrel.algebra.budget import THOROUGH
+from symrel.algebra import graph, roots, systems
+from symrel.algebra.budget import THOROUGH, Budget
 from symrel.algebra.closure import close, is_exponential
 from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import ZERO, Node, Op, S
@@ -14,6 +15,7 @@ from symrel.errors import NoClosedForm, TooLarge
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part
 from symrel.printing.forms.equations import Equations
+from symrel.printing.forms.estimates import estimate
 from symrel.printing.forms.workspace import (
     HALF_A_COLUMN,
     SMALL,
@@ -23,6 +25,7 @@ from symrel.printing.forms.workspace import (
     has_modules,
     pick,
     signed_parts,
+    without_minus,
 )
 from symrel.printing.forms.writer import Written
 
@@ -48,14 +51,25 @@ class TimeForms:
     def best(self, node: Node, complement: Node | None = None) -> Written:
         """The graph's modules and constant integrals are atoms already, except inside its lags and chains."""
         space, hides = self._space, has_modules(node)
-        candidates = []
         closed = space.closed(node)
-        if closed is not None and not (closed.implicit and graph.holds(closed, Op.STATE)):
-            candidates.append(Candidate(space.writer.write(self.literal(closed)), hides))
-            written = candidates[0].written
-            if written.cost <= (SMALL if hides else HALF_A_COLUMN) and written.is_closed:
+        if closed is not None and closed.implicit and graph.holds(closed, Op.STATE):
+            closed = None
+        room = SMALL if hides else HALF_A_COLUMN
+        is_likely = closed is not None and estimate(closed) <= 1.5 * room
+        if closed is not None and is_likely:
+            written = space.writer.write(self.literal(closed))
+            if written.cost <= room and written.is_closed:
                 return written
-        return pick([*candidates, *self._defining(node, complement, hides)])
+        candidates = []
+        try:
+            candidates += self._defining(node, complement, hides)
+        except TooLarge:
+            if closed is None and not candidates:
+                raise
+        best = min((own.written.cost for own in candidates), default=math.inf)
+        if closed is not None and (is_likely or estimate(closed) <= 1.5 * best):
+            candidates.insert(0, Candidate(space.writer.write(self.literal(closed)), hides))
+        return pick(candidates)
 
     def _defining(self, node: Node, complement: Node | None, hides: bool) -> Iterator[Candidate]:
         write = self._space.writer.write
@@ -65,9 +79,10 @@ class TimeForms:
             transform = self._laplace(node, complement)
             if transform is not None:
                 yield Candidate(write(self.inverse(transform.expr)), hides, 0.8)
-        if not has_chain:
+        lags = sum(part.op is Op.LAG for part in unknowns)
+        if not has_chain and lags <= 2 * _FEW_INTEGRALS:
             yield Candidate(write(self.literal(node)))
-        if has_chain or sum(part.op is Op.LAG for part in unknowns) > _FEW_INTEGRALS:
+        if has_chain or lags > _FEW_INTEGRALS:
             yield Candidate(write(self._state_equations(node)), weight=0.85)
 
     def inverse(self, transform: Expr) -> Node:
@@ -112,7 +127,7 @@ class TimeForms:
     def _integral(self, node: Node, args: Sequence[Node]) -> Node:
         space = self._space
         if node.op is Op.INVERSE:
-            return self.inverse(space.best(node.args[0]).expr)
+            return self._inverted(node.args[0]) or self.inverse(space.best(node.args[0]).expr)
         if node.op is Op.STATE:
             return self._renewal_state(node)
         if not any(arg.implicit for arg in node.args):
@@ -120,7 +135,7 @@ class TimeForms:
             if closed is not None and not closed.implicit and space.writer.write(closed).cost <= _SHORT:
                 return closed
         sign, source = signed_parts(args[0])
-        first = space.writer.expression(source)
+        sign, first = without_minus(space.writer.expression(source), sign)
         if node.op is Op.LAG:
             second, slant = space.writer.expression(graph.decay(args[1])), ex.ONE
         else:
@@ -132,6 +147,17 @@ class TimeForms:
             return sorted([*own, *later], key=lambda factor: bool(factor.variables))
 
         return space.integral(integrand, [first, second], ex.T) * sign
+
+    def _inverted(self, transform: Node) -> Node | None:
+        """The function of time, where the transform has turned out to be a short rational one."""
+        if any(node.op in graph.IMPLICIT or node.op is Op.CALL for node in graph.walk([transform])):
+            return None
+        try:
+            function = roots.inverse(transform, Budget(WORK // 10))
+        except TooLarge:
+            return None
+        written = self._space.writer.write(function)
+        return function if written.is_closed and written.cost <= SMALL else None
 
     def _renewal_state(self, node: Node) -> Node:
         """The inverse of its transform, as in the literature."""
@@ -180,10 +206,10 @@ class TimeForms:
 
     def _solved(self, node: Node) -> Expr:
         space = self._space
-        if node.op is Op.STATE or graph.holds(node, Op.CHAIN):
-            if is_exponential(plain := unnamed(node)):
-                transform = space.best(close(graph.transform(plain, S), THOROUGH)).expr
-                return space.writer.expression(self.inverse(transform))
+        plain = unnamed(node)
+        if graph.holds(plain, Op.CHAIN) and is_exponential(plain):
+            transform = space.best(close(graph.transform(plain, S), THOROUGH)).expr
+            return space.writer.expression(self.inverse(transform))
         return space.writer.expression(self.literal(close(unnamed(node), THOROUGH, readable=True)))
 
 

@@ -1,41 +1,44 @@
 """The forms of a transform or a mean: closed in one of three ways, by shifts, by equations, or as an integral."""
 
 import contextlib
+import math
 from collections.abc import Iterator
 
-from symrel.algebra import graph, rational
-from symrel.algebra.budget import QUICK, Budget
+from symrel.algebra import graph
+from symrel.algebra.budget import QUICK
 from symrel.algebra.calculus import slope
 from symrel.algebra.closure import is_exponential, may_last
-from symrel.algebra.exponential import Expansion, FullExpansion, NotExponential, Rates
 from symrel.algebra.graph import INFINITY, ZERO, Node, Op, S
-from symrel.algebra.laplace import Laplace, LinearSystem
 from symrel.algebra.naming import Title, unnamed
 from symrel.algebra.substitution import at
 from symrel.errors import NoClosedForm, TooLarge
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part
 from symrel.printing.forms.by_parts import fewer_integrals
-from symrel.printing.forms.equations import Equations, eliminated, from_start
+from symrel.printing.forms.closed_transforms import closed_transforms, system_of
+from symrel.printing.forms.equations import Equations
+from symrel.printing.forms.estimates import estimate, promising
 from symrel.printing.forms.shifts import Shifts
 from symrel.printing.forms.time_forms import MOST_STATES
 from symrel.printing.forms.workspace import (
     HALF_A_COLUMN,
+    SMALL,
     TINY,
     WORK,
     Candidate,
     Workspace,
     has_modules,
-    is_modest,
     pick,
     signed_parts,
+    without_minus,
 )
 from symrel.printing.forms.writer import Written
 
-_MOST_ELIMINATED = 30  # unknowns
+_ROOM = 1.3 * HALF_A_COLUMN  # the estimate up to which a closed form may fit once it is tidy
+_COST_OF_AN_EQUATION = 110  # at the least
+_FEW_SYMBOLS = 2  # then the terms of many modules may merge into a few
 _SHORT_INTEGRAND = 420
 _SHIFTS_WEIGHT = 0.6  # where nothing fits half a column
-_FAILURES = (TooLarge, ZeroDivisionError, NotExponential)
 
 
 class TransformForms:
@@ -43,6 +46,7 @@ class TransformForms:
         self._space, self._equations = workspace, equations
         self._shifts = Shifts(workspace, self._module_transform, self._module_area)
         self._parts: dict[Node, Part] = {}
+        self._inner: set[Node] = set()  # the transforms of modules
         self._areas: dict[Node, Node | None] = {}
 
     def best(self, node: Node) -> Written:
@@ -63,66 +67,63 @@ class TransformForms:
         return self._integral(node.args[0], self._space.best(node.args[1]).node, Title("g"))
 
     def closed(self, f: Node, complement: Node | None) -> Written | None:
-        """The transform of a function that is made of exponentials, for an inverse transform."""
-        found = list(self._worked_out(unnamed(f), S))
+        """A short transform of a function that is made of exponentials, for an inverse transform."""
         start = at(unnamed(f), ZERO)
         change, sign = (f, 1) if complement is None else (complement, -1)
-        for own in self._worked_out(slope(unnamed(change)), S):
-            found.append(self._space.best((start + own.node * sign) / S))
+        if graph.holds(change, Op.NAMED) and (shifted := self._by_shifts(slope(change), S)):
+            written = shifted[0].written
+            return self._space.best((start + written.node * sign) / S) if written.is_closed else None
+        forms = closed_transforms(slope(unnamed(change)), S)
+        stieltjes = self._space.each(promising(forms, HALF_A_COLUMN))
+        found = [self._space.best((start + own.node * sign) / S) for own in stieltjes]
+        if found and (complement is not None or min(own.cost for own in found) < SMALL):
+            found += self._space.each(promising(closed_transforms(unnamed(f), S), HALF_A_COLUMN))
         return min(found, key=lambda own: own.cost, default=None)
 
     def _candidates(self, node: Node, f: Node, s: Node) -> list[Candidate]:
         space, plain, hides = self._space, unnamed(f), has_modules(f)
-        exponential = is_exponential(plain)
-        found: list[Candidate] = []
+        exponential, is_modular = is_exponential(plain), plain is not f
+        may_collapse = not is_modular or len(graph.symbol_names(plain)) <= _FEW_SYMBOLS
+        shifted = [] if may_collapse else self._by_shifts(f, s)
+        if exponential and any(_is_nested(own, node in self._inner) for own in shifted):
+            return shifted
         if exponential:
-            found += [
-                Candidate(own, hides) for own in self._worked_out(plain, s, WORK // 5 if hides else WORK)
-            ]
-        elif (closed := space.closed(node)) is not None and not _is_bare_integral(closed):
-            found.append(Candidate(space.best(fewer_integrals(closed)), hides))
-        if any(own.written.cost <= TINY and own.written.is_closed for own in found):
+            forms = closed_transforms(plain, s, WORK if may_collapse or not shifted else WORK // 12)
+        else:
+            closed = space.closed(node)
+            forms = [] if closed is None or _is_bare_integral(closed) else [fewer_integrals(closed)]
+        found = [Candidate(own, hides) for own in space.each(promising(forms, 1.3 * TINY))]
+        if any(own.written.is_closed and own.written.cost <= TINY for own in found):
             return found
-        if plain is not f and (shifted := self._shifts.transform(f, s)) is not None:
-            written = space.best(shifted)
-            weight = _SHIFTS_WEIGHT if written.cost > HALF_A_COLUMN and written.is_closed else 1
-            found.append(Candidate(written, weight=weight))
-        fitting = (own for own in found if not own.hides_modules and own.written.cost <= HALF_A_COLUMN)
-        if any(own.written.is_closed for own in fitting):
-            return found
-        if exponential and not hides and (system := _system(plain, MOST_STATES)):
-            with contextlib.suppress(ZeroDivisionError):
-                found.append(Candidate(space.best(self._equations.backward(system, s)), weight=0.7))
-        try:
-            found.append(Candidate(self.integral_of(node)))
-        except TooLarge:
-            if not found:
-                raise
-        return found
+        if is_modular and may_collapse:
+            shifted = self._by_shifts(f, s)
+        room = min([_ROOM, *(0.9 * own.written.cost for own in shifted if own.written.is_closed)])
+        found += shifted + [Candidate(own, hides) for own in space.each(promising(forms, room))]
+        if any(own.written.is_closed and own.written.cost * own.weight <= HALF_A_COLUMN for own in found):
+            return [own for own in found if own.written.is_closed]
+        found += self._defining(node, plain if exponential and not hides else None, s)
+        best = min((own.written.cost for own in found), default=math.inf)
+        found += [Candidate(own, hides) for own in space.each(promising(forms, 1.3 * best))]
+        return found or [Candidate(self.integral_of(node))]
 
-    def _worked_out(self, f: Node, s: Node, work: int = WORK) -> Iterator[Written]:
-        """Sums over paths, partial fractions and elimination each give the shortest form of some transforms."""
-        forms: list[Node] = []
-        if not f.symbolic and not s.symbolic:
-            forms += filter(None, [self._space.closed(graph.transform(f, s), QUICK)])
-        elif not graph.holds(f, Op.CHAIN):
-            for kind in (Expansion, FullExpansion):
-                with contextlib.suppress(*_FAILURES):
-                    forms.append(graph.lift(Laplace(kind(Budget(work), Rates())).at(f, graph.lower(s))))
-        if f.implicit and (f.symbolic or s.symbolic) and (system := _system(f, _MOST_ELIMINATED, work)):
-            with contextlib.suppress(*_FAILURES):
-                forms.append(from_start(system, eliminated(system, s, Budget(work))))
-                if graph.holds(f, Op.CHAIN):
-                    positive = forms[-1]
-                    if s is not ZERO:
-                        forms.append(
-                            from_start(system, eliminated(system, s, Budget(work), subtracting=True))
-                        )
-                    forms.append(rational.lowest_terms(positive, Budget(work)))
-        lengths = {form: _length(form) for form in forms if is_modest(form)}
-        for form, length in lengths.items():
-            if length <= 1.6 * min(lengths.values()) + 20:
-                yield self._space.best(form)
+    def _by_shifts(self, f: Node, s: Node) -> list[Candidate]:
+        shifted = self._shifts.transform(f, s)
+        if shifted is None:
+            return []
+        written = self._space.best(shifted)
+        is_long = written.cost > HALF_A_COLUMN and written.is_closed and _functions(written) > 1
+        return [Candidate(written, weight=_SHIFTS_WEIGHT if is_long else 1)]
+
+    def _defining(self, node: Node, linear: Node | None, s: Node) -> Iterator[Candidate]:
+        """The integral; and the equations, if the function is a `linear` one with no modules to keep."""
+        most = MOST_STATES
+        with contextlib.suppress(TooLarge):
+            integral = self.integral_of(node)
+            most = min(most, integral.cost // _COST_OF_AN_EQUATION)
+            yield Candidate(integral)
+        if linear is not None and (system := system_of(linear, most)):
+            with contextlib.suppress(ZeroDivisionError):
+                yield Candidate(self._space.best(self._equations.backward(system, s)), weight=0.7)
 
     def _integral(self, f: Node, s: Node, title: Title) -> Written:
         space = self._space
@@ -132,7 +133,7 @@ class TransformForms:
             function = space.atoms.reference(Part(title, "t", inner.expr, keep=True))
         else:
             function = inner.node
-        whole = space.writer.expression(function * graph.decay(s))
+        sign, whole = without_minus(space.writer.expression(function * graph.decay(s)), sign)
 
         def integrand(u: Expr) -> list[Expr]:
             return [ex.at(whole, "t", u)]
@@ -144,15 +145,19 @@ class TransformForms:
         if node not in self._parts:
             space = self._space
             title, body = (node.data, node.args[0]) if node.op is Op.NAMED else (Title("g"), node)
-            forms = [Candidate(space.best(graph.transform(body, S)))]
+            forms = [Candidate(self._of_module(body, S))]
             if node.op is Op.NAMED and len(node.args) == 2 and forms[0].written.cost > TINY:
                 forms += self._through_stieltjes(node)
             self._parts[node] = Part(title._replace(accent="~"), "s", pick(forms).expr, keep=True)
         return self._parts[node]
 
+    def _of_module(self, f: Node, s: Node) -> Written:
+        self._inner.add(graph.transform(f, s))
+        return self._space.best(graph.transform(f, s))
+
     def _through_stieltjes(self, node: Node) -> list[Candidate]:
         space, (working, failed) = self._space, node.args
-        if graph.holds(failed, "switch", Op.RENEWAL) or has_modules(failed):
+        if not failed.implicit or graph.holds(failed, "switch", Op.RENEWAL, Op.NAMED):
             return []
         try:
             value = space.best(at(failed, ZERO) + graph.transform(slope(failed), S))
@@ -163,28 +168,28 @@ class TransformForms:
         return [Candidate(space.best((whole - space.atoms.reference(part)) / S), weight=0.85)]
 
     def _module_area(self, node: Node) -> Node | None:
-        """The mean life of a module, if that is finite."""
+        """The mean life of a module, if that is finite; or all the probability in its density."""
         if node not in self._areas:
             self._areas[node] = None
             if node.op is Op.NAMED and node.data.letter == "R" and not may_last(unnamed(node)):
-                value = self._space.best(graph.transform(node.args[0], ZERO))
+                value = self._of_module(node.args[0], ZERO)
                 part = Part(node.data._replace(letter="MTTF"), body=value.expr, keep=node.data.is_module)
                 self._areas[node] = self._space.atoms.reference(part)
+            elif node.op is Op.NAMED and node.data.letter == "f" and not node.data.derivatives:
+                self._areas[node] = self._space.best(graph.transform(node.args[0], ZERO)).node
         return self._areas[node]
 
 
-def _length(node: Node) -> int:
-    """Roughly the symbols that it takes, if what is shared has a name."""
-    return sum(len(part.args) for part in graph.walk([node]))
+def _is_nested(shifted: Candidate, is_inner: bool) -> bool:
+    """Whether it fits, and has so many functions within functions that multiplying out cannot be shorter."""
+    written = shifted.written
+    return _functions(written) + is_inner > 1 and written.is_closed and written.cost <= HALF_A_COLUMN
+
+
+def _functions(written: Written) -> int:
+    return sum(bool(part.variable) for part in ex.parts_of(written.expr))
 
 
 def _is_bare_integral(node: Node) -> bool:
     """Whether the closure has left a transform that another attempt would only find again."""
     return node.op in (Op.TRANSFORM, Op.MOMENT)
-
-
-def _system(f: Node, most: int, work: int = WORK * 10) -> LinearSystem | None:
-    try:
-        return Laplace(Expansion(Budget(work), Rates())).system(f, most)
-    except (TooLarge, NotExponential):
-        return None

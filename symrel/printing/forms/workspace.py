@@ -18,6 +18,7 @@ TINY = 260  # a closed form up to this needs no modules
 SMALL = 1100  # and up to this, it is better than an integral of modules
 HALF_A_COLUMN = 2500
 WORK = 30_000  # operations for one attempt at a closed form; one that fits the page takes far fewer
+_SECOND_EFFORT = 30
 MOST_NODES = 420  # of a closed form that may still fit the page
 
 
@@ -34,7 +35,7 @@ def pick(candidates: Sequence[Candidate]) -> Written:
     closed = [own for own in candidates if own.written.is_closed]
     fitting = [own for own in closed if own.written.cost <= (TINY if own.hides_modules else HALF_A_COLUMN)]
     if all(own.hides_modules for own in closed):
-        fitting = [own for own in closed if own.written.cost <= SMALL]
+        fitting = [own for own in closed if own.written.cost <= SMALL or len(closed) == len(candidates)]
     return min(fitting or candidates, key=_score).written
 
 
@@ -72,6 +73,13 @@ class Workspace:
             return None
         return found if is_modest(found) else None
 
+    def each(self, forms: Sequence[Node]) -> list[Written]:
+        """Of forms of one function, the likeliest first. It alone gets the whole search."""
+        return [
+            self.best(form) if form.implicit or not place else self.writer.write(form, _SECOND_EFFORT)
+            for place, form in enumerate(forms)
+        ]
+
     def integral(
         self, integrand: Callable[[Expr], Sequence[Expr]], inside: Sequence[Expr], end: Expr
     ) -> Node:
@@ -85,6 +93,13 @@ class Workspace:
 
 def is_modest(node: Node) -> bool:
     return len(graph.walk([node])) <= MOST_NODES
+
+
+def without_minus(expr: Expr, sign: int) -> tuple[int, Expr]:
+    """The same product of a sign and an expression, with a lone minus moved to the sign."""
+    if expr.kind is Kind.SUM and expr.data == (True,):
+        return -sign, expr.args[0]
+    return sign, expr
 
 
 def signed_parts(node: Node) -> tuple[int, Node]:

@@ -18,7 +18,7 @@ from symrel.printing.forms.terms import is_sum
 from symrel.printing.forms.tidy import Tidy
 
 _WORK = 6000  # for all the candidates of one formula
-_WORK_AT_ONCE = 250
+_WORK_AT_ONCE = 120
 _WHOLE = 600  # leaves up to which a graph is also tried with its shared parts written out
 _SHARED = 7  # leaves from which a shared part may get a name
 _SHARED_PRODUCT = 60
@@ -54,7 +54,9 @@ class Writer:
     def write(self, node: Node, effort: int = _WORK_AT_ONCE) -> Written:
         if node not in self._written:
             self._tidy.work = allowed = min(effort, self._work)
-            found = [Written(node, expr, total_cost(expr)) for expr in self._candidates(spelled(node))]
+            found = [
+                Written(node, expr, total_cost(expr)) for expr in self._candidates(spelled(node), allowed)
+            ]
             self._work -= allowed - self._tidy.work
             self._written[node] = min(found, key=lambda own: own.cost)
         return self._written[node]
@@ -62,7 +64,7 @@ class Writer:
     def expression(self, node: Node) -> Expr:
         return self.write(node).expr
 
-    def _candidates(self, node: Node) -> list[Expr]:
+    def _candidates(self, node: Node, allowed: int) -> list[Expr]:
         order = graph.walk([node])
         shared = _to_be_named(order)
         if not shared:
@@ -70,7 +72,7 @@ class Writer:
         whole = []
         if node.size <= _WHOLE and self._tidy.work > 0:
             whole.append(self._tidy.whole(node))
-            self._tidy.work = max(self._tidy.work, min(self._work, _WORK_AT_ONCE) // 2)
+            self._tidy.work = max(self._tidy.work, allowed // 2)
         done: dict[Node, Node] = {}
         for part in order:
             done[part] = rebuild(part, [done[arg] for arg in part.args])
