@@ -19,12 +19,15 @@ SAMPLE = 20  # the points that Storm solves
 
 
 def _printed(formula: sr.Formula) -> sr.Formula:
+    """Where the printed form is an integral, the written-out one is made too."""
     str(formula)
+    if not formula._display.form.is_closed():
+        formula._display.full_text()
     return formula
 
 
 def _closed_value(formula: sr.Formula, point: Mapping[str, float]) -> float:
-    if formula._shown.implicit:
+    if not (formula._display.form.is_closed() or formula._display.full.is_closed()):
         raise sr.NoClosedForm("The text holds an integral that is not worked out.")
     return formula(point)
 

@@ -47,7 +47,12 @@ def test_shown_files(tmp_path, text):
 
 def test_the_readme_shows_real_output():
     tree = sr.parse("A<B + C")
-    assert sr.reliability(tree).latex(columns=1) in (ROOT / "README.md").read_text(encoding="utf-8")
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    shown = re.search(r"```math\n(.*?)```", readme, re.DOTALL)[1].replace("\\\\\n& \\text{where} \\\\", "")
+    latex = sr.mttf(sr.example("cardiac_assist")).latex(
+        columns=1
+    )  # a browser knows neither of these two commands
+    assert shown.split() == re.sub(r"\\intertext\{where\}|\\displaybreak\[0\]", "", latex).split()
     assert sr.draw(tree).svg == (ROOT / "docs/first-tree.svg").read_text(encoding="utf-8")
 
 

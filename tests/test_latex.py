@@ -81,7 +81,7 @@ def test_any_text_is_safe_in_a_paragraph(tmp_path):
 
 
 def test_signs_read_naturally():
-    assert r"& \frac{b}{b - a}\,e^{-a\,t} + \frac{a}{a - b}\,e^{-b\,t}" in sr.reliability(COLD).latex()
+    assert r"& \frac{a e^{-b t} - b e^{-a t}}{a - b}" in sr.reliability(COLD).latex()
 
 
 def test_renaming():
@@ -137,7 +137,7 @@ def test_too_much_is_refused():
 
 def test_a_notebook_shows_mathematics_of_bounded_size():
     assert r"\frac{1}{\lambda_{\mathrm{A}}}" in sr.mttf(sr.Event("A"))._repr_latex_()
-    large = sr.mttf(sr.And(*sr.events(f"E{n}" for n in range(10))))
+    large = sr.reliability(sr.Or(*(sr.Pand(*sr.events(f"A{n} B{n}"), name=f"M{n}") for n in range(70))))
     assert large._repr_latex_().count("&") <= 61 < large.latex().count("&")
     assert len(sr.mttf(sr.Event("x" * 100_000))._repr_latex_()) < 30_000
 

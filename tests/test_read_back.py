@@ -273,6 +273,15 @@ def first_of(*lifetimes):
 
 CYCLE = chain("a>b:x b>c:y c>a:z c>d:w", "d")
 CARDIAC = sr.example("cardiac_assist")
+LEVELS = sr.Markov(
+    [
+        move
+        for n in range(3)
+        for move in ((n, f"idle{n}", "x"), (f"idle{n}", n, "y"), (n, n + 1, "z"), (n, "F", "w"))
+    ],
+    start=0,
+    failed=[3, "F"],
+)
 KINDS = {
     "abbreviation, function, exp": lambda: sr.unreliability(CARDIAC),
     "shifted argument": lambda: sr.lst(CARDIAC),
@@ -287,8 +296,8 @@ KINDS = {
     "bracket, nested integral": lambda: sr.mttf(
         sr.Or(cold_spares(sr.Uniform(0, "b"), sr.LogNormal(0, "sigma")), sr.Event("C", sr.Weibull(2, "y")))
     ),
-    "inverse": lambda: sr.unreliability(CYCLE),
-    "inverse, function": lambda: sr.unreliability(CYCLE).subs(t=2),
+    "inverse": lambda: sr.unreliability(LEVELS),
+    "inverse, function": lambda: sr.unreliability(LEVELS).subs(t=2),
     "inverse with a delay": lambda: sr.unreliability(retried(sr.Deterministic("d"))),
     "inverse of an integral": lambda: sr.unreliability(retried(sr.Weibull("k", "eta"))),
     "state equations": lambda: sr.hazard(sr.example("battery")),

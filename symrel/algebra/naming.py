@@ -10,6 +10,7 @@ from typing import NamedTuple
 from symrel.algebra import graph
 from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import Node, Op
+from symrel.algebra.substitution import at
 
 
 class Title(NamedTuple):
@@ -20,6 +21,7 @@ class Title(NamedTuple):
     accent: str = ""  # * for a Laplace-Stieltjes transform, ~ for a Laplace transform
     derivatives: tuple[str, ...] = ()
     is_module: bool = False  # the owner is a gate or a Markov model, which the reader wants to see
+    is_whole: bool = False  # it is a function of the whole model, and so has no owner and no number
 
     def derivative(self, name: str) -> "Title":
         return self._replace(derivatives=(*self.derivatives, name))
@@ -37,6 +39,8 @@ def unnamed(root: Node) -> Node:
     for node in graph.walk([root], parts):
         if node.op is Op.NAMED:
             done[node] = done[node.args[0]]
+        elif node.op is Op.AT:
+            done[node] = at(*(done[arg] for arg in node.args))
         elif node.implicit:
             done[node] = rebuild(node, [done[arg] for arg in node.args])
         else:

@@ -29,7 +29,7 @@ def availability(model: Model) -> Formula:
 
     >>> import symrel as sr
     >>> sr.availability(sr.Event("A", rate="lambda", repair="mu"))
-    A(t) = mu/(lambda + mu) + lambda/(lambda + mu)*exp(-(lambda + mu)*t)
+    A(t) = (mu + lambda*exp(-(lambda + mu)*t))/(lambda + mu)
     """
     return _measure(model, Label("A", "t"), lambda part: part.now.working)
 

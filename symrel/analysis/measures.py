@@ -80,7 +80,7 @@ def lst(model: Model) -> Formula:
 
     >>> import symrel as sr
     >>> sr.lst(sr.Erlang(2, "mu"))
-    LST(s) = mu^2/(s + mu)^2
+    LST(s) = (mu/(s + mu))^2
     """
     return _measure(model, Label("LST", "s"), _transform)
 
@@ -128,7 +128,9 @@ def moment(model: Model, n: int) -> Formula:
 
 def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
     if isinstance(model, Observed):
-        return formula_of(model._carrier(), label, root(posterior.first_failure(model)))
+        return formula_of(
+            model._carrier(), label, root(posterior.first_failure(model)), (), origin(model, label.name)
+        )
     tree = as_tree(model)
     if label.name not in ("F", "R"):
         refuse_snapshot(tree, "A measure of the time to failure")

@@ -7,16 +7,21 @@ from symrel.algebra import graph
 from symrel.algebra.calculus import decay_rate
 from symrel.algebra.graph import ZERO, Node, Op, S
 from symrel.algebra.naming import Title
+from symrel.models.observed import Observed
 from symrel.models.tree import FaultTree
 from symrel.printing.forms.outline import Origin, Outline
+from symrel.solve import posterior
 from symrel.solve.distribution import Distribution
 from symrel.solve.generators import Service
 from symrel.solve.named import NamedModules
 
 
-def _whole(letter: str, side: Node, other: Node) -> Node:
-    """The top under a name that is never shown, so that its complement goes along."""
-    return graph.named(Title(letter), side, other) if side.timed else side
+def _whole(life: Distribution, letters: str = "FR") -> Distribution:
+    """The top under names, which are shown only if an integral or a transform needs them."""
+    if not life.failed.implicit or not life.failed.timed:
+        return life
+    failed = graph.named(Title(letters[0], is_whole=True), life.failed)
+    return Distribution(failed, graph.named(Title(letters[1], is_whole=True), life.working, life.failed))
 
 
 def _hazard(life: Distribution) -> list[Node]:
@@ -28,41 +33,51 @@ def _hazard(life: Distribution) -> list[Node]:
 
 
 def _transform(life: Distribution) -> list[Node]:
-    by_reliability = 1 - S * graph.transform(life.working, S)
+    life = _whole(life)
+    by_reliability = [] if life.rate is not None else [1 - S * graph.transform(life.working, S)]
     if graph.holds(life.failed, Op.RENEWAL):
-        return [S * graph.transform(life.failed, S), by_reliability]
-    return [life.transform(S), by_reliability]
+        return [S * graph.transform(life.failed, S), *by_reliability]
+    return [life.transform(S), *by_reliability]
 
 
 _OF_LIFE: dict[str, Callable[[Distribution], list[Node]]] = {
-    "F": lambda life: [life.failed],
-    "R": lambda life: [_whole("R", life.working, life.failed)],
-    "f": lambda life: [life.density],
+    "F": lambda life: [_whole(life).failed],
+    "R": lambda life: [_whole(life).working],
+    "f": lambda life: [_whole(life).density],
     "h": _hazard,
     "LST": _transform,
-    "MTTF": lambda life: [graph.moment(life.working, 1)],
+    "MTTF": lambda life: [graph.moment(_whole(life).working, 1)],
     "MTTF_failed": lambda life: [life.transform(ZERO, 1) / graph.limit(life.failed)],
 }
 _OF_SERVICE: dict[str, Callable[[Service], Node]] = {
-    "A(t)": lambda part: part.now.working,
-    "U(t)": lambda part: part.now.failed,
+    "A(t)": lambda part: _whole(part.now, "UA").working,
+    "U(t)": lambda part: _whole(part.now, "UA").failed,
     "A": lambda part: part.up,
     "U": lambda part: part.down,
 }
 
 
-def origin(tree: FaultTree, measure: str) -> Origin:
+def origin(model: FaultTree | Observed, measure: str) -> Origin:
     """`measure` is a key of the tables above, or m_2 and so on for a moment."""
-    return Origin(functools.partial(outline, tree, measure))
+    return Origin(functools.partial(outline, model, measure))
 
 
-def outline(tree: FaultTree, measure: str) -> Outline:
-    modules = NamedModules(tree, by_reliability=measure not in ("F", "R", "f", "h", *_OF_SERVICE))
+def outline(model: FaultTree | Observed, measure: str) -> Outline:
+    by_reliability = measure not in ("F", "R", "f", "h", *_OF_SERVICE)
+    if isinstance(model, Observed):
+        life = posterior.first_failure(model, lambda tree: NamedModules(tree, by_reliability).first_failure())
+        return Outline(_of_life(measure, life))
+    modules = NamedModules(model, by_reliability)
     roots = []
     if measure in _OF_SERVICE:
         roots = [_OF_SERVICE[measure](modules.service())]
-    elif measure in _OF_LIFE:
-        roots = _OF_LIFE[measure](modules.first_failure())
-    elif measure.startswith("m_") and measure != "m_0":
-        roots = [graph.moment(modules.first_failure().working, int(measure[2:]))]
+    elif measure in _OF_LIFE or measure.startswith("m_"):
+        roots = _of_life(measure, modules.first_failure())
     return Outline(roots, modules.rates, modules.states, modules.likes)
+
+
+def _of_life(measure: str, life: Distribution) -> list[Node]:
+    if measure in _OF_LIFE:
+        return _OF_LIFE[measure](life)
+    order = int(measure.removeprefix("m_"))
+    return [graph.moment(_whole(life).working, order)] if order else []

@@ -133,7 +133,7 @@ class Formula:
 
     @functools.cached_property
     def expr(self) -> sympy.Expr:
-        """The SymPy expression. Raises `TooLarge` for a formula that is only usable as a graph."""
+        """The SymPy expression, written out. Raises `TooLarge` for a formula that is only usable as a graph."""
         form = self._written_out
         depths: dict[Node, int] = {}
         for node in graph.walk([form]):
@@ -159,7 +159,7 @@ class Formula:
 
     @functools.cached_property
     def definitions(self) -> tuple[tuple[sympy.Expr, sympy.Expr], ...]:
-        """The formula as `(name, expression)` steps. Each uses only earlier names; the last is the result."""
+        """The printed form as `(name, expression)` steps. Each uses only earlier names; the last is the result."""
         return self._display.definitions()
 
     def subs(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Formula:
@@ -168,7 +168,7 @@ class Formula:
         >>> import symrel as sr
         >>> cold = sr.Spare(sr.Event("A", rate="a"), sr.Event("B", rate="b", dormancy=0))
         >>> sr.reliability(cold).subs({"b": "a"})
-        R(t) = exp(-a*t) + a*t*exp(-a*t)
+        R(t) = (1 + a*t)*exp(-a*t)
         """
         names = self._context.names
         given = arguments.gather(values, named, names)

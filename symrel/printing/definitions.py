@@ -48,7 +48,7 @@ class _Steps:
     def _needs(self, expr: Expr) -> tuple[Expr, ...]:
         """The arguments; and for a reference, the part's body at its argument."""
         if expr.kind is Kind.FAMILY:
-            return expr.data[2]
+            return tuple(ex.members(expr))
         if expr.kind is not Kind.PART:
             return expr.args
         part, primes = expr.data
@@ -134,6 +134,11 @@ class _Steps:
                 return args[0] / args[1]
             case Kind.POWER:
                 return args[0] ** args[1]
+            case Kind.CALL if expr.data in _CONDITIONS and self._has_integrals:
+                step = sympy.Heaviside(
+                    args[0] - args[1], 1
+                )  # SymPy would lift a Piecewise out of its integral
+                return step if expr.data == "at_least" else 1 - step
             case Kind.CALL if expr.data in _CONDITIONS:
                 return sympy.Piecewise((1, _CONDITIONS[expr.data](*args)), (0, True))
             case Kind.CALL:
@@ -174,7 +179,7 @@ def _written_out(
 def _moved(function: sympy.Expr, variable: sympy.Symbol, argument: sympy.Expr) -> sympy.Expr:
     """The function at another argument, which its own integrals must not capture."""
     bound = {own for integral in function.atoms(sympy.Integral) for own in integral.variables}
-    function = function.xreplace({own: sympy.Dummy(own.name, positive=True) for own in bound})
+    function = function.xreplace({own: sympy.Dummy(f"{own.name}1", positive=True) for own in bound})
     if not argument.is_Symbol and function.has(sympy.InverseLaplaceTransform):
         return sympy.Subs(function, variable, argument)  # the time of an inverse transform must be a symbol
     return function.xreplace({variable: argument})

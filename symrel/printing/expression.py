@@ -49,7 +49,9 @@ class Kind(enum.Enum):
     LIMIT = enum.auto()  # (function, t), as t → ∞
     INVERSE = enum.auto()  # (transform, s): a function of t
     ROOT_SUM = enum.auto()  # (term, variable, polynomial)
-    FAMILY = enum.auto()  # (term, its indices), data: ("sum" or "product", the subscripts, all the terms)
+    FAMILY = (
+        enum.auto()
+    )  # (term, its indices), data: ("sum" or "product", the subscripts, each term's symbols)
 
 
 BINDING = (
@@ -192,16 +194,16 @@ def _bracket_cost(total: Expr) -> int:
     return BRACKET_COST + 6 * any(factor.kind is Kind.SUM for factor in inner)
 
 
-def decimal_text(value: fmpq) -> str | None:
+def decimal_text(value: fmpq, always: bool = False) -> str | None:
     """A positive rational as an exact decimal, where that reads better than a fraction."""
     denominator = value.q
-    if denominator < 100 and denominator != 10:
+    if denominator == 1 or (denominator < 100 and denominator != 10 and not always):
         return None
     if denominator.bit_length() > 1000 or fmpz(10) ** denominator.bit_length() % denominator:
         return None
     places = next(n for n in range(1001) if not fmpz(10) ** n % denominator)
     digits = str(value.p * fmpz(10) ** places // denominator)
-    if len(digits) >= 23 or (len(digits) > len(str(value.p)) + len(str(denominator)) - 2 and len(digits) > 2):
+    if len(digits) >= 23 or len(digits) > max(len(str(value.p)) + len(str(denominator)) - 2, 2 + always):
         return None
     if places - len(digits) > 3:
         mantissa = f"{digits[0]}.{digits[1:]}".rstrip(".")
@@ -282,6 +284,16 @@ def holds_function(expr: Expr) -> bool:
     if expr.kind in (Kind.SUM, Kind.PRODUCT):
         return any(map(holds_function, expr.args))
     return expr.kind is Kind.PART and bool(expr.args) and expr.data[0].title.letter != "q"
+
+
+def is_tall(expr: Expr) -> bool:
+    """Whether it needs large brackets."""
+    return expr.divides or any(inner.kind in BINDING for inner in walk([expr]))
+
+
+def members(family: Expr) -> list[Expr]:
+    """The terms or factors of a family, written out."""
+    return [replaced(family.args[0], dict(symbols)) for symbols in family.data[2]]
 
 
 def with_definitions(expr: Expr) -> tuple[Expr, ...]:

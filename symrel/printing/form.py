@@ -37,7 +37,7 @@ class Form(NamedTuple):
             if expr.kind is Kind.SYMBOL or expr in (ex.T, ex.S):
                 found.add(expr.data)
             elif expr.kind is Kind.FAMILY:
-                found.update(inner.data for inner in ex.walk(expr.data[2]) if inner.kind is Kind.SYMBOL)
+                found.update(inner.data for inner in ex.walk(ex.members(expr)) if inner.kind is Kind.SYMBOL)
         for part in self.parts:
             found.update(part.title.derivatives, part.variable if part.variable in ("t", "s") else "")
         return found
@@ -45,6 +45,15 @@ class Form(NamedTuple):
     def owners(self) -> set[str]:
         named = {word.owner for remark in self.remarks for word in remark if isinstance(word, Title)}
         return (named | {part.title.owner for part in self.parts}) - {""}
+
+    def is_closed(self) -> bool:
+        """Whether a reader can put numbers in, with no integral to do and no equation to solve."""
+        for expr in self.expressions():
+            if expr.kind in (Kind.INTEGRAL, Kind.INVERSE, Kind.LIMIT, Kind.ROOT_SUM):
+                return False
+            if expr.kind is Kind.PART and expr.data[0].solution:
+                return False
+        return True
 
     def divides_by_difference(self) -> bool:
         """Whether some denominator is a difference of rates, and so may be 0."""

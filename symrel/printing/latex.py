@@ -38,7 +38,9 @@ class Blocks(NamedTuple):
     def _sentence(self, remark: Remark) -> str:
         renames = self.naming.renames
         return "".join(
-            paragraph(renames.get(word.owner, word.owner)) if isinstance(word, Title) else word
+            paragraph(renames.get(word.owner, word.owner))
+            if isinstance(word, Title)
+            else word.replace(": ", ":~")
             for word in remark
         )
 
@@ -63,7 +65,7 @@ def blocks(
     symbols = form.symbols() | {*label.derivatives}
     if label.argument.isidentifier():
         symbols.add(label.argument)
-    naming = Naming(symbols, renames, 0.6 * (width - 70), web)
+    naming = Naming(symbols, renames, 0.88 * (width - 70), web)
     style = LatexStyle(label, naming, symbols)
     layout = Layout(style, Names(form.parts, naming.is_taken, lambda title: style.part(title, 0).text))
     relation = label.relation.replace("≈", r"\approx") if label.name else ""

@@ -62,6 +62,8 @@ def symbol(name: str, web: bool = False) -> Box:
     head, tail = parts.groups() if parts else (name, "")
     tail = ungrouped(tail)
     box = letter_box(head)
+    if box is None and tail and re.fullmatch(r"[A-Z]{2,5}", head):  # as in MTTF_ref
+        return subscripted(upright(head, web), upright(tail, web))
     if box is None:
         return upright(name, web)
     if tail:

@@ -149,7 +149,7 @@ class LatexStyle:
         listed = join(names, Box(",", 2.8))
         sign = r"\sum" if operation == "sum" else r"\prod"
         below = rf"{index.text}\in\{{{listed.text}\}}"
-        return Box(f"{sign}_{{{below}}} ", SCRIPT * (listed.width + 21) + 3.5), EMPTY
+        return Box(f"{sign}_{{{below}}} ", SCRIPT * (index.width + listed.width + 17) + 3.5), EMPTY
 
     def _label(self, label: Label) -> Box:
         box = self._head

@@ -42,8 +42,7 @@ class Names:
         for part in sorted(unowned, key=lambda part: part.rank if part.title.letter in _BY_RANK else 0):
             title = part.title
             numbered = (title._replace(owner=str(number)) for number in numbers[title])
-            is_whole = title.letter == "R" and part.keep  # the reliability under the integral of a mean
-            if counts[title.letter] == 1 and (title.letter in _LONE or is_whole):
+            if title.is_whole or (counts[title.letter] == 1 and title.letter in _LONE):
                 self._assign(part, itertools.chain([title], numbered))
             else:
                 self._assign(part, numbered)

@@ -1,5 +1,6 @@
 """A form as plain text."""
 
+import re
 import textwrap
 
 from symrel.algebra.naming import Title
@@ -17,12 +18,11 @@ _LONGEST_HANG = 22  # after a longer left-hand side, the later lines do not alig
 
 
 def text_layout(form: Form, label: Label) -> Layout:
-    style = TextStyle()
-    taken = form.symbols() | {label.name, *label.derivatives}
-    taken |= {name.replace("_", "") for name in taken}
+    symbols = form.symbols() | {label.name, *label.derivatives}
+    style, taken = TextStyle(symbols), {re.sub("[_{}]", "", name) for name in symbols}
 
     def is_taken(name: str) -> bool:
-        return name in taken or name.replace("_", "") in taken
+        return name.replace("_", "") in taken
 
     return Layout(style, Names(form.parts, is_taken, lambda title: style.part(title, 0).text))
 

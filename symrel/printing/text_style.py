@@ -1,11 +1,12 @@
 """Formulas as plain ASCII text, apart from the user's own names."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from symrel.algebra.naming import Title
 from symrel.printing.boxes import Box, join
 from symrel.printing.labels import Label
+from symrel.printing.latex_names import ungrouped
 from symrel.printing.names import plain
 
 
@@ -25,6 +26,9 @@ class TextStyle:
     plus, minus, negative, comma, indent, cross = map(_box, (" + ", " - ", "-", ", ", "  ", " * "))
     is_typeset = False
 
+    def __init__(self, symbols: Collection[str] = ()) -> None:
+        self._symbols = symbols
+
     def between(self, left: Box, right: Box) -> Box:
         return _box("*")
 
@@ -32,6 +36,9 @@ class TextStyle:
         return _box(text)
 
     def symbol(self, name: str) -> Box:
+        head, _, tail = name.partition("_")
+        if (bare := f"{head}_{ungrouped(tail)}").isidentifier() and tail and bare not in self._symbols:
+            name = bare
         return _box(_quoted(name, name.isidentifier() and name not in ("pi", "inf")))
 
     def letter(self, name: str) -> Box:

@@ -71,7 +71,7 @@ def paths(found: Sequence[Path], numbered: bool, width: float, names: Any, label
 
 
 def expression(thing: sympy.Basic, width: float, names: Any, label: str | None) -> str:
-    """As the user arranged it. What symrel has no signs for, such as a matrix, is left to SymPy's printer, on one line."""
+    """As the user arranged it. What symrel has no signs for, such as a matrix, is left to SymPy, on one line."""
     symbols = thing.atoms(sympy.Symbol)
     renames = checked_names(names, [free.name for free in symbols])
     if isinstance(thing, sympy.Expr) and not thing.is_Matrix:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 from collections import defaultdict
+from collections.abc import Callable
 
 from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
@@ -23,17 +24,21 @@ from symrel.solve.reversible import Reversible
 from symrel.solve.solver import solve
 
 
+def _life(tree: FaultTree) -> Distribution:
+    return solve(tree)[0]
+
+
 @functools.lru_cache(maxsize=8)
-def first_failure(model: Observed) -> Distribution:
+def first_failure(model: Observed, life_of: Callable[[FaultTree], Distribution] = _life) -> Distribution:
     """A failure that stands at the time of the observation counts as one at time 0."""
     if not _needs_states(model):
         # Evidence gives an event a lifetime with a memory, and so may leave only the chain as an exact method.
         with contextlib.suppress(NoClosedForm):
-            return _by_modules(model)
+            return _by_modules(model, life_of)
     return generators.first_failure(_restarted(model))
 
 
-def _by_modules(model: Observed) -> Distribution:
+def _by_modules(model: Observed, life_of: Callable[[FaultTree], Distribution]) -> Distribution:
     influences, now = Influences(model.tree), from_sympy(model.at)
     own = {
         element: changed(element, lifetime=Conditioned(element, seen, model.at), probability=None)
@@ -43,12 +48,12 @@ def _by_modules(model: Observed) -> Distribution:
     facts = [(element, bool(seen)) for element, seen in model.evidence if element not in own]
     tree = model.tree
     if not facts:
-        life = solve(replaced(tree, own))[0]
+        life = life_of(replaced(tree, own))
         return distribution(at(life.failed, TIME + now), at(life.working, TIME + now))
     gate, links = watched(tree, facts, model.at)
     # Each with the evidence, and neither as one minus the other, so that limits are exact.
     failed, working = (
-        solve(replaced(FaultTree(And(top, gate), *tree.constraints, *links, *tree._loose), own))[0].failed
+        life_of(replaced(FaultTree(And(top, gate), *tree.constraints, *links, *tree._loose), own)).failed
         for top in (tree.top, Not(tree.top))
     )
     chance = nonzero(at(failed, now) + at(working, now))

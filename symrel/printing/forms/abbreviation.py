@@ -20,6 +20,7 @@ DEFINITION_COST = 90  # of one more line in the list
 FIRST_FREE_RANK = 100_000  # the model's own sums of rates come before
 _CROWDED = 1500  # the cost of one equation
 _WIDEST_ARGUMENT = 135
+_HOPELESS = 12_000  # past this, more names only make the list longer
 _MOST_NESTED = 60
 _DEEPEST = 3  # brackets within brackets
 _FUNCTION_VARIABLES = {"t", "s", "r"}
@@ -39,10 +40,15 @@ def _saves_room(expr: Expr, uses: int, crowded: bool) -> bool:
         return True
     if uses < 2:
         return False
-    if expr.kind is Kind.CALL and expr.data == "exp" and expr.cost < 100:
+    if expr.kind is Kind.CALL and expr.data == "exp" and (expr.cost < 100 or _is_decay(expr)):
         return False
     name = _NAME_COST + 14 * bool(expr.variables)
     return expr.cost > 3 * _NAME_COST and (uses - 1) * expr.cost > uses * name + DEFINITION_COST
+
+
+def _is_decay(exponential: Expr) -> bool:
+    """Then its rate gets the name, if anything does."""
+    return all(expr.kind not in (Kind.CALL, Kind.POWER) for expr in ex.walk(exponential.args))
 
 
 def _count(root: Expr) -> tuple[int, set[Expr], Counter[Part]]:
@@ -50,7 +56,7 @@ def _count(root: Expr) -> tuple[int, set[Expr], Counter[Part]]:
     parts = ex.parts_of(root)
     tops = [root, *(part.body for part in parts), *(part.start for part in parts if part.start)]
     uses = Counter(tops)
-    crowded = max(top.cost for top in tops) > _CROWDED
+    crowded = _CROWDED < max(top.cost for top in tops) < _HOPELESS
     bodies = {top for top in tops if uses[top] == 1 and _is_rate_sum(top)}
     cost, repeated, occurrences = DEFINITION_COST * len(parts), set(), Counter[Part]()
     for expr in reversed(ex.walk(tops)):
@@ -64,7 +70,7 @@ def _count(root: Expr) -> tuple[int, set[Expr], Counter[Part]]:
         if (
             expr.kind is Kind.FAMILY and expr.data[0] == "sum"
         ):  # short to write, but still many terms to work out
-            cost += count * sum(member.cost for member in expr.data[2]) * 2 // 3
+            cost += count * expr.args[0].cost * len(expr.data[2]) * 2 // 3
         cost += count * max(expr.cost - sum(arg.cost for arg in expr.args), -ex.BRACKET_COST)
         for arg in expr.args:
             uses[arg] += count
@@ -88,9 +94,10 @@ def cost_written_out(root: Expr) -> int:
 
 def abbreviated(root: Expr) -> Expr:
     """The expression with names for the right parts. It changes the bodies of the parts that it refers to."""
-    for part in ex.parts_of(root):
-        part.body = with_families(part.body)
-    root = with_families(_without_needless_names(root))
+    if root.cost < _HOPELESS:
+        for part in ex.parts_of(root):
+            part.body = with_families(part.body)
+        root = with_families(_without_needless_names(root))
     repeated = _count(root)[1]
     parts = ex.parts_of(root)
     namer = _Namer(repeated, {part.body: part for part in parts if part.start is None and not part.solution})

@@ -34,9 +34,9 @@ def fewer_integrals(root: Node) -> Node:
         own: c for parts in terms.values() for own, c in parts.items() if _divides(c)
     }  # as in a density
     values = {}
-    for own in sorted(integrands, key=lambda own: (own.size, own.mark)):
-        scale = scales.get(own, graph.ONE)
-        values[own] = graph.transform(own * scale, ZERO) / scale
+    for integrand in sorted(integrands, key=lambda own: (own.size, own.mark)):
+        scale = scales.get(integrand, graph.ONE)
+        values[integrand] = graph.transform(integrand * scale, ZERO) / scale
     kept = dict.fromkeys(values)
     for integrand in values:
         if integrand in kept:

@@ -29,16 +29,16 @@ from symrel.printing.forms.chooser import Chooser
 from symrel.printing.forms.outline import Outline
 from symrel.printing.forms.ranges import Ranges
 from symrel.printing.forms.rates import rate_symbols
-from symrel.printing.forms.workspace import TINY, Candidate, has_modules, pick
+from symrel.printing.forms.workspace import SMALL, TINY, Candidate, has_modules, pick
 from symrel.printing.forms.writer import Writer
 
-_LESS_USUAL = 1.3  # the weight of each way to write a measure but the first
+_LESS_USUAL = 1.3  # the weight of each way to write a measure but the first, if that is short
 _NEEDS_NO_SUMS = 230  # the cost up to which a formula reads best with all its rates written out
 
 
 def chosen_form(root: Node, outline: Outline, nonnegative: Iterable[Node] = ()) -> Form | Unwritten:
     """`nonnegative` has the quantities that the model keeps at 0 or above."""
-    ranges = Ranges(nonnegative)
+    ranges = Ranges(nonnegative, _has_decimal_rates(root))
     outline = _with_likes_merged(outline._replace(roots=outline.roots or [root]))
     try:
         writer = Writer(ranges)
@@ -61,12 +61,21 @@ def written_out_form(closed: Node, nonnegative: Iterable[Node] = ()) -> Form | U
         return Unwritten(str(error))
 
 
+def _has_decimal_rates(root: Node) -> bool:
+    rates = (node.args[-1] for node in graph.walk([root]) if node.op in (Op.DECAY, Op.LAG))
+    return not root.symbolic and any(
+        rate.op is Op.NUMBER and ex.decimal_text(abs(rate.data)) for rate in rates
+    )
+
+
 def _form(outline: Outline, writer: Writer) -> Form:
     chooser = Chooser(writer)
-    named = any(map(has_modules, (root.args[0] if root.op is Op.NAMED else root for root in outline.roots)))
-    candidates = []
-    for root in outline.roots:
-        weight = _LESS_USUAL if candidates else 1
+    roots = [chooser.without_wholes(root) for root in outline.roots]
+    named = any(map(has_modules, roots))
+    candidates: list[Candidate] = []
+    for root in roots:
+        is_plain = candidates and not any(part.variable for part in ex.parts_of(candidates[0].written.expr))
+        weight = _LESS_USUAL if is_plain and candidates[0].written.cost <= SMALL else 1
         written = chooser.body(root) if root.op is Op.NAMED else chooser.best(root)
         candidates.append(Candidate(written, named and not _shows_modules(written.expr), weight))
         if written.cost <= TINY // 2:
@@ -123,7 +132,7 @@ def _with_likes_merged(outline: Outline) -> Outline:
     done: dict[Node, Node] = {}
     for node in graph.walk(outline.roots, lambda node: node.args if node.implicit else ()):
         done[node] = rebuild(node, [done[arg] for arg in node.args]) if node.implicit else node
-        if node.op is Op.NAMED and node not in outline.roots:
+        if node.op is Op.NAMED and not node.data.is_whole:
             first = firsts.setdefault((node.mark, node.data.letter, node.data.derivatives), done[node])
             if first is not done[node] and first.op is Op.NAMED:
                 likes.append((node.data, first.data))

@@ -11,6 +11,7 @@ from symrel.algebra.naming import Title
 from symrel.algebra.substitution import at
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part
+from symrel.printing.forms.abbreviation import DEFINITION_COST
 from symrel.printing.forms.by_parts import fewer_integrals
 from symrel.printing.forms.equations import Equations
 from symrel.printing.forms.time_forms import DYNAMIC, MOST_STATES, TimeForms
@@ -19,6 +20,7 @@ from symrel.printing.forms.workspace import HALF_A_COLUMN, TINY, Candidate, Work
 from symrel.printing.forms.writer import Writer, Written
 
 _NEEDS_NO_NAME = 75  # the cost of 1 - e^(-λt), or a little more
+_ONE_NAME = 52  # the cost of 1 - R_M(t)
 _MERGEABLE = 900  # the cost up to which a form is also tried with all its modules written out
 
 
@@ -47,10 +49,19 @@ class Chooser:
     def body(self, node: Node) -> Written:
         """Of a named part: what its name stands for."""
         if node not in self._bodies:
-            inner, *complement = node.args
-            is_mixed = inner.implicit and (inner.op in DYNAMIC or inner.op not in graph.IMPLICIT)
-            self._bodies[node] = self._mixed(inner, *complement) if is_mixed else self.best(inner)
+            self._space.named[node.args[0]] = node
+            self._bodies[node] = self.best(node.args[0])
         return self._bodies[node]
+
+    def without_wholes(self, root: Node) -> Node:
+        """The names of the whole model's functions leave the graph, and are kept for where one is needed."""
+        done: dict[Node, Node] = {}
+        for node in graph.walk([root], _down_to_modules):
+            done[node] = rebuild(node, [done[arg] for arg in node.args]) if _down_to_modules(node) else node
+            if node.op is Op.NAMED and node.data.is_whole:
+                self._space.named[node.args[0]] = node
+                done[node] = node.args[0]
+        return done[root]
 
     def _chosen(self, node: Node) -> Written:
         if node.op is Op.NAMED:
@@ -85,12 +96,15 @@ class Chooser:
                     density.body = ex.total([(part.title.letter == "R", ex.reference(part, primes=1))])
 
     def _at(self, function: Node, time: Node) -> Node:
-        inner, when = self.best(function), self.best(time).node
+        when = self.best(time).node
+        if function.op in (Op.SUM, Op.PRODUCT) and (moved := _factors_at(function, time)) is not None:
+            return self.best(moved).node
+        inner = self.best(function)
         if inner.cost > TINY and inner.expr.kind is not Kind.PART and time.size > 1:
             return self._space.atoms.reference(Part(Title("g"), "t", inner.expr, keep=True), when)
         return at(inner.node, when)
 
-    def _mixed(self, node: Node, complement: Node | None = None) -> Written:
+    def _mixed(self, node: Node) -> Written:
         """Arithmetic on modules, integrals and the unknowns of systems."""
         order = graph.walk([node], _outer_args)
         outer = [part for part in order if part.op in graph.IMPLICIT and part.op not in DYNAMIC]
@@ -100,13 +114,13 @@ class Chooser:
         elif self._literal:
             written = self._writer.write(self._times.literal(with_names))
         else:
-            written = self._times.best(with_names, None if outer else complement)
+            written = self._times.best(with_names)
         if not outer or self._literal or written.cost > _MERGEABLE * 2:
             return written
-        candidates = [Candidate(written)]
-        if (merged := self._merged(node, written)) is not None:
-            candidates.append(Candidate(merged, has_modules(node)))
-        return pick(candidates)
+        merged = self._merged(node, written)
+        if merged is None or (has_modules(node) and not _is_collapse(merged, written)):
+            return written
+        return pick([Candidate(written), Candidate(merged)])
 
     def _in_place(self, node: Node) -> Node:
         """A long sum stays in one piece, as it is tidy already."""
@@ -152,6 +166,27 @@ class Chooser:
         shares = self.equations.balance(chain, kept)
         total = graph.add(read.start)
         return _rebuilt(order, {state: shares.get(state.data, graph.ZERO) * total for state in states})
+
+
+def _factors_at(function: Node, time: Node) -> Node | None:
+    """Arithmetic on modules at another time, with each of them at that time. None if it has other unknowns."""
+    order = graph.walk([function], _outer_args)
+    if any(node.op in DYNAMIC for node in order):
+        return None
+    leaves = [node for node in order if node.timed and not _outer_args(node)]
+    return _rebuilt(order, {node: at(node, time) for node in leaves})
+
+
+def _is_collapse(merged: Written, apart: Written) -> bool:
+    """Whether the modules' terms cancel so well that their names are worth losing."""
+    if apart.expr.cost <= _ONE_NAME:
+        return merged.cost <= apart.cost  # the top adds nothing to its one module
+    bodies = apart.cost - DEFINITION_COST * len(ex.parts_of(apart.expr))
+    return merged.cost <= max(_NEEDS_NO_NAME, bodies // 2)
+
+
+def _down_to_modules(node: Node) -> Sequence[Node]:
+    return node.args if node.implicit and node.op is not Op.NAMED and node.op not in DYNAMIC else ()
 
 
 def _outer_args(node: Node) -> Sequence[Node]:

@@ -3,6 +3,7 @@
 The terms of a sum may have several subscripts, if every choice of so many is there: Σ over i < j of 1/(λ_i + λ_j).
 """
 
+import functools
 import itertools
 import math
 import re
@@ -16,6 +17,7 @@ from symrel.printing.latex_names import letter_box
 
 _FEWEST = 4
 _FEWEST_PLAIN = 9  # of terms as short as a symbol
+_MOST = 1000
 _LONGEST_LIST = 34  # characters
 _LONGEST_MEMBER = 600
 _INDICES = tuple(map(ex.variable, "ijkmn"))
@@ -33,13 +35,16 @@ def with_families(root: Expr) -> Expr:
 
 def as_families(expr: Expr) -> Expr:
     """The same for one sum or product, and not for what lies inside."""
-    if len(expr.args) < _FEWEST or any(arg.cost > _LONGEST_MEMBER for arg in expr.args):
+    if not _FEWEST <= len(expr.args) <= _MOST or any(arg.cost > _LONGEST_MEMBER for arg in expr.args):
+        return expr
+    if len(expr.args) < _FEWEST_PLAIN and not any(arg.args for arg in expr.args):
         return expr
     if expr.kind is Kind.PRODUCT:
         return ex.product(factor for _, factor in _gathered("product", [(False, arg) for arg in expr.args]))
     return ex.total(_gathered("sum", ex.terms_of(expr))) if expr.kind is Kind.SUM else expr
 
 
+@functools.lru_cache(maxsize=4096)
 def split_name(name: str) -> tuple[str, str]:
     found = re.fullmatch(r"([^\W\d_]+)_(.+)", name) or re.fullmatch(r"([^\W\d_]+)([0-9]+)", name)
     return (found[1], found[2]) if found and letter_box(found[1]) else (name, "")
@@ -79,7 +84,7 @@ def _family(
         return None
     if len(set(map(tuple, choices))) != len(members) or len(members) != math.comb(len(universe), count):
         return None
-    patterns = set()
+    patterns, meanings = set(), []
     for member, own, choice in zip(members, symbols, choices, strict=True):
         if len(choice) != count:
             return None
@@ -90,6 +95,7 @@ def _family(
             if subscript in indices
         }
         patterns.add(ex.replaced(member, values))
+        meanings.append(tuple((indexed, symbol) for symbol, indexed in values.items()))
     pattern, listed = patterns.pop(), _listed(universe)
     if (
         patterns
@@ -97,7 +103,7 @@ def _family(
         or (pattern.cost < 20 and len(members) < _FEWEST_PLAIN)
     ):
         return None
-    return ex.make(Kind.FAMILY, (pattern, ex.product(_INDICES[:count])), (operation, listed, tuple(members)))
+    return ex.make(Kind.FAMILY, (pattern, ex.product(_INDICES[:count])), (operation, listed, tuple(meanings)))
 
 
 def _listed(subscripts: Sequence[str]) -> tuple[str, ...]:

@@ -16,6 +16,10 @@ def ordered_terms(terms: Sequence[Signed], ranges: Ranges) -> list[Signed]:
 
     A positive term comes first.
     """
+    if all(term.kind is Kind.SYMBOL and not ranges.is_pure_number(term.data) for _, term in terms):
+        return sorted(
+            terms, key=lambda term: (term[0], term[1].names)
+        )  # a plain sum of rates, of which there are many
     ordered = sorted(terms, key=lambda term: _term_key(term[1], ranges))
     if all(_is_multiple_of_a_rate(term) for _, term in terms):
         ordered.sort(key=lambda term: term[0])  # a + c - b
@@ -32,7 +36,7 @@ def ordered_factors(factors: Sequence[Expr], ranges: Ranges) -> list[Expr]:
 
 def _is_multiple_of_a_rate(term: Expr) -> bool:
     factors = [(base, power) for base, power in _factors_above(term) if base.kind is not Kind.NUMBER]
-    if len(factors) != 1 or factors[0][1] != 1 or len(term.names) != 1:
+    if len(factors) != 1 or factors[0][1] != 1 or len(term.names) != 1 or term.variables:
         return False
     return not factors[0][0].args
 

@@ -8,17 +8,24 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable
 
+from flint import fmpq
+
 from symrel.algebra import graph, rational
 from symrel.algebra.graph import TIME, Node, Op
+from symrel.parameters import natural_key
 from symrel.printing.forms.spelling import EXPONENTIAL
 
 _TYPICAL_DECAY = 0.9
 _TYPICAL_FUNCTION = 0.6
 _MOST_CONDITIONS = 400
+_LARGEST = 200  # leaves of a factor that is evaluated
 
 
 class Ranges:
-    def __init__(self, nonnegative: Iterable[Node] = ()) -> None:
+    """With `decimals`, the model's numbers are written as decimals, and so 3/2 is too."""
+
+    def __init__(self, nonnegative: Iterable[Node] = (), decimals: bool = False) -> None:
+        self.decimals = decimals
         self.small: dict[str, float] = {}  # probabilities and shares, each with a typical value
         self.large: dict[str, float] = {}  # counts
         self._positive: set[int] = set()  # marks
@@ -91,4 +98,31 @@ class Ranges:
             return _TYPICAL_DECAY ** -float(terms[0][1] if terms else constant)
         if node.op is Op.CALL and node.args == (TIME,):
             return _TYPICAL_FUNCTION
+        if node.op in (Op.SUM, Op.PRODUCT) and node.size < _LARGEST:
+            values = [value for arg in node.args if (value := self._typical(arg)) is not None]
+            if len(values) == len(node.args) and node.op is Op.PRODUCT:
+                return math.prod(value**power for value, power in zip(values, node.data, strict=True))
+            if len(values) == len(node.args):
+                weights = zip(values, node.data[1], strict=True)
+                return float(node.data[0]) + sum(value * float(weight) for value, weight in weights)
         return None
+
+
+def usual_sign(total: Node) -> int:
+    """For a difference that may have either sign: 1 - x, a + b - c, log(t) - m and a - b."""
+    constant, weighted = graph.summands(total)
+    if constant:
+        return 1 if constant > 0 else -1
+    if balance := sum(1 if weight > 0 else -1 for _, weight in weighted):
+        return 1 if balance > 0 else -1
+
+    def key(term: tuple[Node, fmpq]) -> tuple[object, ...]:
+        if term[0].data == "root":
+            return 0, not is_larger_root(term[0])
+        return not term[0].timed, term[0].size, sorted(map(natural_key, graph.symbol_names(term[0])))
+
+    return 1 if min(weighted, key=key)[1] > 0 else -1
+
+
+def is_larger_root(root: Node) -> bool:
+    return all(weight > 0 for term, weight in graph.summands(root.args[0])[1] if graph.holds(term, "sqrt"))

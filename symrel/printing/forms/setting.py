@@ -45,7 +45,7 @@ def _product(size: fmpq, powers: Sequence[tuple[Expr, int]], ranges: Ranges) -> 
             base, power = ex.power(base.args[0], base.args[1].args[0]), -power
         (above if power > 0 else below).append(ex.power(base, abs(power)))
     above, below = ordered_factors(above, ranges), ordered_factors(below, ranges)
-    if decimal := ex.decimal_text(size):
+    if decimal := ex.decimal_text(size, always=ranges.decimals and not below):
         above.insert(0, ex.number(decimal))
     else:
         above[:0] = [ex.number(size.p)] if size.p != 1 else []

@@ -125,7 +125,8 @@ def keeps_common_factor(node: Node) -> bool:
 def groups(terms: Sequence[Term], few: int) -> list[tuple[int, ...]]:
     """The sets of terms that may gain from a merger.
 
-    Among functions, those with the same coefficient or the same exponential. Otherwise those that share most, and
+    Among functions, those with the same coefficient, exponential or difference of rates.
+    Otherwise those that share most, and
     all pairs of fractions if there are only a `few` terms.
     """
     sharing: dict[frozenset[tuple[Node, int]], list[int]] = defaultdict(list)
@@ -135,6 +136,8 @@ def groups(terms: Sequence[Term], few: int) -> list[tuple[int, ...]]:
         if has_functions:
             sharing[frozenset(own for own in term.powers.items() if not _is_function(own[0]))].append(place)
             sharing[frozenset(own for own in term.powers.items() if own[0].op is Op.CALL)].append(place)
+            if differences := [own for own in term.powers.items() if own[1] < 0 and _is_difference(own[0])]:
+                sharing[frozenset(differences)].append(place)
         else:
             for base, power in term.powers.items():
                 sharing[frozenset([(base, 1 if power > 0 else -1)])].append(place)
@@ -147,6 +150,11 @@ def groups(terms: Sequence[Term], few: int) -> list[tuple[int, ...]]:
         fractions = [place for place, term in enumerate(terms) if min(term.powers.values(), default=0) < 0]
         found += itertools.combinations(fractions, 2)
     return list(dict.fromkeys(found))
+
+
+def _is_difference(base: Node) -> bool:
+    is_of_rates = all(term.op is Op.SYMBOL or term.data == "root" for term in base.args)
+    return is_sum(base) and is_of_rates and min(base.data[1]) < 0 < max(base.data[1])
 
 
 def _is_function(base: Node) -> bool:

@@ -13,8 +13,6 @@ of the expression is charged extra. Work is counted in terms, never in seconds, 
 written as it stands. So the result depends on the graph alone.
 """
 
-import itertools
-from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TypeVar
 
@@ -23,15 +21,14 @@ from flint import fmpq
 from symrel.algebra import graph, rational
 from symrel.algebra.graph import TIME, Node, Op
 from symrel.algebra.naming import Title
-from symrel.algebra.substitution import substitute
-from symrel.parameters import natural_key
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part, Signed
-from symrel.printing.forms import terms
+from symrel.printing.forms import symmetry, terms
 from symrel.printing.forms.atoms import Atoms
 from symrel.printing.forms.families import as_families
 from symrel.printing.forms.ordering import ordered_terms
-from symrel.printing.forms.ranges import Ranges
+from symrel.printing.forms.partial_fractions import partial_fractions
+from symrel.printing.forms.ranges import Ranges, is_larger_root, usual_sign
 from symrel.printing.forms.setting import set_term, whole_content
 from symrel.printing.forms.spelling import ROOT_VARIABLE
 from symrel.printing.forms.terms import Term, is_sum
@@ -43,7 +40,7 @@ _DEEPEST = 4
 _DEEPEST_MERGER = 2
 _ROUNDS = 2
 _MOST_DENOMINATORS = 12  # of a sum that is tried as one fraction
-_LONG_COEFFICIENT = 12  # leaves
+_LONG_COEFFICIENT = 190  # its cost
 _COMMON_FACTOR_CHARGE = 16
 _LEAST_GAIN = 10  # a merger of terms must save more than this
 _COLLECTING_BONUS = 20
@@ -63,6 +60,8 @@ class Tidy:
         self._factors: dict[Node, Expr] = {}
         self._exponents: dict[Node, Expr] = {}
         self._set: dict[tuple[object, ...], Signed] = {}
+        self._lone_terms: dict[Expr, Term] = {}  # sums whose terms have merged into one
+        self._collapsed: set[Node] = set()
         self._quadratics: dict[frozenset[Node], int] = {}
         self._open: set[tuple[str, Node]] = set()
 
@@ -74,11 +73,15 @@ class Tidy:
 
     def expression(self, node: Node) -> Expr:
         as_product = ex.total([self._signed(self._positive(self._term(node)))])
-        if not is_sum(node):
+        if not is_sum(node) or node in self._collapsed:
             return as_product
         as_sum = self._sum(node)
         charge = _COMMON_FACTOR_CHARGE * (node.timed and terms.keeps_common_factor(node))
+        charge -= bonus_for_stages(as_sum)
         candidates = [(as_sum, as_sum.cost + charge), (as_product, as_product.cost)]
+        if node is self._top and not node.timed and (apart := partial_fractions(node)) is not None:
+            expr = self._total(self._summands(apart))
+            candidates.append((expr, expr.cost - bonus_for_stages(expr)))
         return self._cheapest(node, candidates, lambda own: own[0], lambda own: own[1])[0]
 
     # Products
@@ -90,6 +93,8 @@ class Tidy:
             return Term(fmpq(1), {node: 1})
         if node.op is Op.SUM and not is_sum(node):
             return self._term(node.args[0]).scaled(node.data[1][0])
+        if node not in self._terms and node is self._top and len(node.args) > _FEW_TERMS:
+            self._try_to_collapse(node)
         if node not in self._terms:
             candidates = [self._as_it_stands(node)]
             if not _is_plain(node) and self._begin("term", node):
@@ -100,10 +105,23 @@ class Tidy:
             )
         return self._terms[node]
 
+    def _try_to_collapse(self, node: Node) -> None:
+        """A long sum that factors into far less needs no other candidates."""
+        if node.op is Op.SUM and node.size <= _LARGEST and self._begin("term", node):
+            found = next(self._in_lowest_terms(node), None)
+            self._end("term", node)
+            if found is not None and 2 * found.node().size <= node.size:
+                self._terms[node] = found
+                self._collapsed.add(node)
+
     def _as_it_stands(self, node: Node) -> Term:
         if node.op is Op.SUM:
             summands = self._summands(node)
-            return summands[0] if len(summands) == 1 else self._bracket(node)
+            if len(summands) == 1:
+                return summands[0]
+            bracket = self._bracket(node)
+            lone = self._lone_terms.get(self._sum(*bracket.powers))
+            return bracket if lone is None else lone.scaled(bracket.coefficient)
         result = Term(fmpq(1), {})
         for base, power in graph.factors(node):
             result = result.times(self._term(base), power)
@@ -113,7 +131,7 @@ class Tidy:
         """A sum as one factor, with whole coefficients and its natural sign."""
         if not is_sum(node):
             return self._term(node)
-        content = whole_content(node) * (self._ranges.sign(node) or _usual_sign(node))
+        content = whole_content(node) * (self._ranges.sign(node) or usual_sign(node))
         return Term(content, {node * (1 / content): 1})
 
     def _other_products(self, node: Node) -> Iterator[Term]:
@@ -174,17 +192,35 @@ class Tidy:
     def _sum(self, node: Node) -> Expr:
         if node not in self._sums:
             summands = self._summands(node)
-            candidates = [(self._total(summands), 0)]
-            families = as_families(candidates[0][0]) if len(summands) > _FEW_TERMS else None
-            if families is not None and 2 * len(families.args) < len(summands) and not graph.is_linear(node):
+            plain = self._total(summands)
+            if graph.is_linear(node):
+                candidates = [(plain, 0)]
+            elif len(summands) > _FEW_TERMS and 2 * len((families := as_families(plain)).args) < len(
+                summands
+            ):
                 candidates = [(families, 0)]
-            elif not graph.is_linear(node) and self._begin("sum", node):
-                candidates += self._other_sums(node, summands)
-                self._end("sum", node)
+            else:
+                candidates = [(plain, 0)]
+                if self._begin("sum", node):
+                    candidates += self._other_sums(node, summands)
+                    self._end("sum", node)
+                elif (
+                    node.timed
+                    and node.size <= _LARGEST
+                    and not any(map(terms.has_sum_of_functions, summands))
+                ):
+                    candidates = [(self._by_functions(node) or plain, 0)]
             self._sums[node] = self._cheapest(
                 node, candidates, lambda own: own[0], lambda own: own[0].cost - own[1]
             )[0]
         return self._sums[node]
+
+    def _by_functions(self, node: Node) -> Expr | None:
+        """Even with no work left, each function of time gets one coefficient."""
+        found = terms.collected(node, lambda atom: atom.timed, _MOST_TERMS)
+        if found is None or len(found) < 2:
+            return None
+        return self._total([self._term(value).times(self._term(key)) for key, value in found.items()])
 
     def _summands(self, node: Node) -> list[Term]:
         constant, weighted = graph.summands(node)
@@ -199,7 +235,7 @@ class Tidy:
                 flat += [own.scaled(term.coefficient) for own in self._summands(inner)]
             else:
                 flat.append(term)
-        return summands if len(flat) == len(summands) else terms.combined(flat)
+        return terms.combined(flat)
 
     def _other_sums(self, node: Node, summands: list[Term]) -> Iterator[tuple[Expr, int]]:
         """Each with a bonus, which a collected sum has."""
@@ -231,8 +267,9 @@ class Tidy:
         functions = {
             key: value for key, value in coefficients.items() if TIME not in dict(graph.factors(key))
         }
-        longest = max(functions, key=lambda key: functions[key].size, default=None)
-        if longest is None or functions[longest].size < _LONG_COEFFICIENT or not terms.has_function(longest):
+        costs = {key: self._signed(self._term(value))[1].cost for key, value in functions.items()}
+        longest = max(costs, key=costs.__getitem__, default=None)
+        if longest is None or costs[longest] < _LONG_COEFFICIENT or not terms.has_function(longest):
             return None
         whole = {graph.mark_of(fmpq(value)): value for value in (-1, 0, 1)}.get(
             graph.add(functions.values()).mark
@@ -298,11 +335,15 @@ class Tidy:
 
     def _total(self, summands: Sequence[Term]) -> Expr:
         signed: list[Signed] = []
-        for term in self._flat(list(summands)):
+        summands = self._flat(list(summands))
+        for term in summands:
             minus, expr = self._signed(self._positive(term))
             if term.coefficient:
                 signed += [(minus != own, inner) for own, inner in ex.terms_of(expr)]
-        return ex.total(ordered_terms(signed, self._ranges) if signed else [])
+        whole = ex.total(ordered_terms(signed, self._ranges) if signed else [])
+        if len(summands) == 1:
+            self._lone_terms[whole] = summands[0]
+        return whole
 
     # Choosing
 
@@ -333,9 +374,8 @@ class Tidy:
             return candidates[0]
         best, *others = sorted(candidates, key=cost)
         for other in others:
-            if cost(other) <= SYMMETRY_ALLOWANCE * cost(best) and hides_symmetry(
-                node, shown(best), shown(other)
-            ):
+            is_near = cost(other) <= symmetry.ALLOWANCE * cost(best)
+            if is_near and symmetry.hides_symmetry(node, shown(best), shown(other), self._atoms):
                 return other
         return best
 
@@ -356,18 +396,26 @@ class Tidy:
         return self._factors[node]
 
     def _exponent(self, node: Node) -> Expr:
-        """Always with its common factor out: -(a + b)t."""
+        """Rates that multiply one time are in one bracket, whatever that costs: -(a + b)t - (t/η)^k."""
         if node not in self._exponents:
             summands = self._summands(node)
+            by_time = [own for own in summands if own.powers.get(TIME) == 1 and not (own.node() / TIME).timed]
             factor = terms.common_factor(summands)
-            if len(summands) == 1:
-                whole = summands[0]
-            elif factor.powers:
-                rest = terms.sum_of([own.times(factor, -1) for own in summands])
-                whole = factor.times(self._rate(rest) if TIME in factor.powers else self._term(rest))
+            rest = terms.sum_of([own.times(factor, -1) for own in summands])
+            if (
+                factor.powers
+                and not factor.node().timed
+                and len(by_time) < len(summands)
+                and graph.linear(rest)
+            ):
+                whole = [factor.times(self._term(rest))]
+            elif by_time:
+                time = Term(fmpq(1), {TIME: 1})
+                rate = self._rate(terms.sum_of([own.times(time, -1) for own in by_time])).times(time)
+                whole = [rate, *(own for own in summands if own not in by_time)]
             else:
-                whole = None
-            self._exponents[node] = self._sum(node) if whole is None else ex.total([self._rates_first(whole)])
+                whole = summands
+            self._exponents[node] = ex.total(ordered_terms(list(map(self._rates_first, whole)), self._ranges))
         return self._exponents[node]
 
     def _rates_first(self, term: Term) -> Signed:
@@ -379,7 +427,8 @@ class Tidy:
 
     def _rate(self, node: Node) -> Term:
         """A sum of rates keeps its coefficients, so that it is the same wherever it occurs."""
-        if not graph.is_linear(node) or len({abs(weight) for _, weight in graph.summands(node)[1]}) == 1:
+        weights = {abs(weight) for _, weight in graph.summands(node)[1]}
+        if not is_sum(node) or not graph.is_linear(node) or len(weights) == 1:
             return self._term(node)
         sign = self._ranges.sign(node) or -1
         return Term(fmpq(sign), {node * sign: 1})
@@ -401,9 +450,7 @@ class Tidy:
                 return ex.product(args)
             case "root":
                 radicals = frozenset(part for part in graph.walk([node]) if part.data == "sqrt")
-                rank = 2 * self._quadratics.setdefault(radicals, len(self._quadratics)) + _is_larger_root(
-                    node
-                )
+                rank = 2 * self._quadratics.setdefault(radicals, len(self._quadratics)) + is_larger_root(node)
                 return ex.reference(Part(Title("r"), body=args[0], keep=True, rank=rank))
             case "root_sum":
                 polynomial = Part(Title("p"), "r", args[1], keep=True)
@@ -411,30 +458,17 @@ class Tidy:
         return ex.call(node.data, *args)
 
 
-SYMMETRY_ALLOWANCE = 1.45
-
-
-def hides_symmetry(node: Node, form: Expr, other: Expr) -> bool:
-    """Whether two symbols can change places in the node, and come equally often in the other form only."""
-    if node.size > _LARGEST or form is other:
-        return False
-    own, others = _symbol_counts(form), _symbol_counts(other)
-    names = sorted(own.keys() & others.keys())
-    pairs = [
-        (x, y) for x, y in itertools.combinations(names, 2) if own[x] != own[y] and others[x] == others[y]
-    ]
-    for x, y in pairs[:4]:
-        if substitute(node, {x: graph.symbol(y), y: graph.symbol(x)}).mark == node.mark:
-            return True
-    return False
-
-
-def _symbol_counts(root: Expr) -> Counter[str]:
-    times: Counter[Expr] = Counter([root])
-    for expr in reversed(ex.walk([root])):
-        for arg in expr.args:
-            times[arg] += times[expr]
-    return Counter({expr.data: count for expr, count in times.items() if expr.kind is Kind.SYMBOL})
+def bonus_for_stages(total: Expr) -> int:
+    """A sum such as 1/a + 1/(a + b) shows a mean by its stages, and so is worth more than its width."""
+    if total.kind is not Kind.SUM:
+        return 0
+    for term in total.args:
+        if term.kind is not Kind.FRACTION or term.args[0].kind is not Kind.NUMBER:
+            return 0
+        below = [own for own in ex.factors_of(term.args[1]) if own.kind is not Kind.NUMBER]
+        if len(below) > 1 and any(total.data):
+            return 0
+    return min(total.cost // 4, 60)
 
 
 def _is_a_time(factor: Expr) -> bool:
@@ -443,29 +477,9 @@ def _is_a_time(factor: Expr) -> bool:
     return bool(factor.variables & {"t"})
 
 
-def _is_larger_root(root: Node) -> bool:
-    return all(weight > 0 for term, weight in graph.summands(root.args[0])[1] if graph.holds(term, "sqrt"))
-
-
 def _is_plain(node: Node) -> bool:
     """A sum of rates has no other form, and nor has a product in which nothing can cancel."""
     if node.op is Op.SUM:
         return graph.is_linear(node)
     compound = [base for base in node.args if base.op in (Op.SUM, Op.PRODUCT)]
     return len(compound) < 2 or all(map(graph.is_linear, compound))
-
-
-def _usual_sign(total: Node) -> int:
-    """For a difference that may have either sign: 1 - x, a + b - c, and a - b."""
-    constant, weighted = graph.summands(total)
-    if constant:
-        return 1 if constant > 0 else -1
-    if balance := sum(1 if weight > 0 else -1 for _, weight in weighted):
-        return 1 if balance > 0 else -1
-
-    def key(term: tuple[Node, fmpq]) -> tuple[object, ...]:
-        if term[0].data == "root":
-            return 0, not _is_larger_root(term[0])
-        return term[0].size, sorted(map(natural_key, graph.symbol_names(term[0])))
-
-    return 1 if min(weighted, key=key)[1] > 0 else -1

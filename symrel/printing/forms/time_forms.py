@@ -31,6 +31,7 @@ from symrel.printing.forms.writer import Written
 
 DYNAMIC = (Op.LAG, Op.CONVOLUTION, Op.STATE, Op.INVERSE)
 MOST_STATES = 400
+WIDEST_INVERSE = 150  # a wider transform gets a line of its own
 _FEW_INTEGRALS = 4
 _SHORT = 130  # the cost up to which an inner integral is worked out
 
@@ -42,27 +43,29 @@ class TimeForms:
         self,
         workspace: Workspace,
         equations: Equations,
-        laplace: Callable[[Node, Node | None], Written | None],
+        laplace: Callable[[Node], Written | None],
     ) -> None:
         self._space, self._equations, self._laplace = workspace, equations, laplace
         self._integrals: dict[Node, Node] = {}
         self._names: dict[Node, Node] = {}
 
-    def best(self, node: Node, complement: Node | None = None) -> Written:
+    def best(self, node: Node) -> Written:
         """The graph's modules and constant integrals are atoms already, except inside its lags and chains."""
         space, hides = self._space, has_modules(node)
         closed = space.closed(node)
         if closed is not None and closed.implicit and graph.holds(closed, Op.STATE):
             closed = None
+        if closed is not None and closed.op is Op.INVERSE and node in space.named:
+            space.named[closed] = space.named[node]
         room = SMALL if hides else HALF_A_COLUMN
         is_likely = closed is not None and estimate(closed) <= 1.5 * room
         if closed is not None and is_likely:
             written = space.writer.write(self.literal(closed))
             if written.cost <= room and written.is_closed:
                 return written
-        candidates = []
+        candidates: list[Candidate] = []
         try:
-            candidates += self._defining(node, complement, hides)
+            candidates += self._defining(node, hides)
         except TooLarge:
             if closed is None and not candidates:
                 raise
@@ -71,21 +74,23 @@ class TimeForms:
             candidates.insert(0, Candidate(space.writer.write(self.literal(closed)), hides))
         return pick(candidates)
 
-    def _defining(self, node: Node, complement: Node | None, hides: bool) -> Iterator[Candidate]:
+    def _defining(self, node: Node, hides: bool) -> Iterator[Candidate]:
         write = self._space.writer.write
         unknowns = [part for part in graph.walk([node], _own_args) if part.op in DYNAMIC]
         has_chain = any(map(systems.is_chain_state, unknowns))
         if (has_chain or not hides) and is_exponential(unnamed(node)):
-            transform = self._laplace(node, complement)
+            transform = self._laplace(node)
             if transform is not None:
-                yield Candidate(write(self.inverse(transform.expr)), hides, 0.8)
+                yield Candidate(write(self.inverse(transform.expr, self._space.title(node))), hides, 0.8)
         lags = sum(part.op is Op.LAG for part in unknowns)
         if not has_chain and lags <= 2 * _FEW_INTEGRALS:
             yield Candidate(write(self.literal(node)))
         if has_chain or lags > _FEW_INTEGRALS:
             yield Candidate(write(self._state_equations(node)), weight=0.85)
 
-    def inverse(self, transform: Expr) -> Node:
+    def inverse(self, transform: Expr, title: Title) -> Node:
+        if transform.width > WIDEST_INVERSE:
+            transform = ex.reference(Part(title._replace(accent="~"), "s", transform, keep=True))
         part = Part(Title("g"), "t", ex.make(Kind.INVERSE, (transform, ex.S)))
         return self._space.atoms.reference(part)
 
@@ -127,7 +132,9 @@ class TimeForms:
     def _integral(self, node: Node, args: Sequence[Node]) -> Node:
         space = self._space
         if node.op is Op.INVERSE:
-            return self._inverted(node.args[0]) or self.inverse(space.best(node.args[0]).expr)
+            return self._inverted(node.args[0]) or self.inverse(
+                space.best(node.args[0]).expr, space.title(node)
+            )
         if node.op is Op.STATE:
             return self._renewal_state(node)
         if not any(arg.implicit for arg in node.args):
@@ -209,7 +216,7 @@ class TimeForms:
         plain = unnamed(node)
         if graph.holds(plain, Op.CHAIN) and is_exponential(plain):
             transform = space.best(close(graph.transform(plain, S), THOROUGH)).expr
-            return space.writer.expression(self.inverse(transform))
+            return space.writer.expression(self.inverse(transform, Title("g")))
         return space.writer.expression(self.literal(close(unnamed(node), THOROUGH, readable=True)))
 
 

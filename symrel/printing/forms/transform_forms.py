@@ -17,9 +17,10 @@ from symrel.printing.expression import Expr, Kind, Part
 from symrel.printing.forms.by_parts import fewer_integrals
 from symrel.printing.forms.closed_transforms import closed_transforms, system_of
 from symrel.printing.forms.equations import Equations
-from symrel.printing.forms.estimates import estimate, promising
+from symrel.printing.forms.estimates import promising
+from symrel.printing.forms.families import with_families
 from symrel.printing.forms.shifts import Shifts
-from symrel.printing.forms.time_forms import MOST_STATES
+from symrel.printing.forms.time_forms import MOST_STATES, WIDEST_INVERSE
 from symrel.printing.forms.workspace import (
     HALF_A_COLUMN,
     SMALL,
@@ -37,6 +38,7 @@ from symrel.printing.forms.writer import Written
 _ROOM = 1.3 * HALF_A_COLUMN  # the estimate up to which a closed form may fit once it is tidy
 _COST_OF_AN_EQUATION = 110  # at the least
 _FEW_SYMBOLS = 2  # then the terms of many modules may merge into a few
+_COMPLEMENTS = {"R": "F", "A": "U"}
 _SHORT_INTEGRAND = 420
 _SHIFTS_WEIGHT = 0.6  # where nothing fits half a column
 
@@ -63,22 +65,36 @@ class TransformForms:
 
     def integral_of(self, node: Node) -> Written:
         if node.op is Op.MOMENT:
-            return self._integral(graph.moment_integrand(node), ZERO, Title("R" if node.data == 1 else "g"))
-        return self._integral(node.args[0], self._space.best(node.args[1]).node, Title("g"))
+            return self._integral(node.args[0], graph.moment_integrand(node) / node.args[0])
+        return self._integral(node.args[0], graph.decay(self._space.best(node.args[1]).node))
 
-    def closed(self, f: Node, complement: Node | None) -> Written | None:
+    def closed(self, f: Node) -> Written | None:
         """A short transform of a function that is made of exponentials, for an inverse transform."""
-        start = at(unnamed(f), ZERO)
-        change, sign = (f, 1) if complement is None else (complement, -1)
-        if graph.holds(change, Op.NAMED) and (shifted := self._by_shifts(slope(change), S)):
-            written = shifted[0].written
-            return self._space.best((start + written.node * sign) / S) if written.is_closed else None
-        forms = closed_transforms(slope(unnamed(change)), S)
-        stieltjes = self._space.each(promising(forms, HALF_A_COLUMN))
-        found = [self._space.best((start + own.node * sign) / S) for own in stieltjes]
-        if found and (complement is not None or min(own.cost for own in found) < SMALL):
-            found += self._space.each(promising(closed_transforms(unnamed(f), S), HALF_A_COLUMN))
-        return min(found, key=lambda own: own.cost, default=None)
+        space, named = self._space, self._space.named.get(f)
+        complement = named.args[1] if named is not None and len(named.args) == 2 else None
+        rising = f if complement is None else complement
+        if graph.holds(rising, Op.NAMED) and (shifted := self._by_shifts(slope(rising), S)):
+            forms = [own.written for own in shifted if own.written.is_closed]
+        else:
+            forms = space.each(promising(closed_transforms(slope(unnamed(rising)), S), HALF_A_COLUMN))
+        if not forms:
+            return None
+        title, start = space.title(f), at(unnamed(rising), ZERO)
+        stieltjes = space.best(start + min(forms, key=lambda own: own.cost).node)
+        letter = _COMPLEMENTS.get(title.letter, title.letter) if complement is not None else title.letter
+        value = self._in_a_line(stieltjes, title._replace(letter=letter, accent="*"))
+        whole = ZERO if complement is None else at(unnamed(f), ZERO) + start
+        found = [space.best((value if complement is None else whole - value) / S)]
+        if title.letter not in ("F", "U") and stieltjes.cost < SMALL:
+            for direct in space.each(promising(closed_transforms(unnamed(f), S), HALF_A_COLUMN)):
+                found.append(space.best(self._in_a_line(direct, title._replace(accent="~"))))
+        return min(found, key=lambda own: own.cost)
+
+    def _in_a_line(self, transform: Written, title: Title) -> Node:
+        """The transform, under a name if it is too wide to stand inside an inverse."""
+        if transform.expr.width <= 0.8 * WIDEST_INVERSE:
+            return transform.node
+        return self._space.atoms.reference(Part(title, "s", transform.expr, keep=True))
 
     def _candidates(self, node: Node, f: Node, s: Node) -> list[Candidate]:
         space, plain, hides = self._space, unnamed(f), has_modules(f)
@@ -120,20 +136,20 @@ class TransformForms:
         with contextlib.suppress(TooLarge):
             integral = self.integral_of(node)
             most = min(most, integral.cost // _COST_OF_AN_EQUATION)
-            yield Candidate(integral)
+            yield Candidate(integral, weight=1.15)  # an integral of a long closed form gains little
         if linear is not None and (system := system_of(linear, most)):
             with contextlib.suppress(ZeroDivisionError):
                 yield Candidate(self._space.best(self._equations.backward(system, s)), weight=0.7)
 
-    def _integral(self, f: Node, s: Node, title: Title) -> Written:
+    def _integral(self, f: Node, weight: Node) -> Written:
         space = self._space
-        sign, f = signed_parts(f)
+        sign, f = (1, f) if f in space.named else signed_parts(f)
         inner = space.best(f)
-        if inner.expr.cost > _SHORT_INTEGRAND and inner.expr.kind is Kind.SUM:
-            function = space.atoms.reference(Part(title, "t", inner.expr, keep=True))
+        if inner.expr.kind is Kind.SUM and with_families(inner.expr).cost > _SHORT_INTEGRAND:
+            function = space.atoms.reference(Part(space.title(f), "t", inner.expr, keep=True))
         else:
             function = inner.node
-        sign, whole = without_minus(space.writer.expression(function * graph.decay(s)), sign)
+        sign, whole = without_minus(space.writer.expression(function * weight), sign)
 
         def integrand(u: Expr) -> list[Expr]:
             return [ex.at(whole, "t", u)]
@@ -145,6 +161,8 @@ class TransformForms:
         if node not in self._parts:
             space = self._space
             title, body = (node.data, node.args[0]) if node.op is Op.NAMED else (Title("g"), node)
+            if node.op is Op.NAMED:
+                space.named[body] = node
             forms = [Candidate(self._of_module(body, S))]
             if node.op is Op.NAMED and len(node.args) == 2 and forms[0].written.cost > TINY:
                 forms += self._through_stieltjes(node)

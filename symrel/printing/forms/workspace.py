@@ -6,7 +6,7 @@ from typing import NamedTuple
 from symrel.algebra import graph
 from symrel.algebra.closure import close
 from symrel.algebra.graph import Node, Op
-from symrel.algebra.naming import unnamed
+from symrel.algebra.naming import Title, unnamed
 from symrel.errors import NoClosedForm, TooLarge
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind
@@ -33,9 +33,7 @@ def pick(candidates: Sequence[Candidate]) -> Written:
     if len(candidates) == 1:
         return candidates[0].written
     closed = [own for own in candidates if own.written.is_closed]
-    fitting = [own for own in closed if own.written.cost <= (TINY if own.hides_modules else HALF_A_COLUMN)]
-    if all(own.hides_modules for own in closed):
-        fitting = [own for own in closed if own.written.cost <= SMALL or len(closed) == len(candidates)]
+    fitting = [own for own in closed if own.written.cost <= (SMALL if own.hides_modules else HALF_A_COLUMN)]
     return min(fitting or candidates, key=_score).written
 
 
@@ -64,6 +62,10 @@ class Workspace:
 
     def __init__(self, writer: Writer, best: Callable[[Node], Written]) -> None:
         self.writer, self.atoms, self.best = writer, writer.atoms, best
+        self.named: dict[Node, Node] = {}  # for the body of a named function, that function
+
+    def title(self, function: Node) -> Title:
+        return self.named[function].data if function in self.named else Title("g")
 
     def closed(self, node: Node, work: int = WORK) -> Node | None:
         """As far as the graph has a closed form, if that is quick to find and not far too long."""

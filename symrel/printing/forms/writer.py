@@ -9,13 +9,14 @@ from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import Node, Op
 from symrel.algebra.naming import Title
 from symrel.printing import expression as ex
-from symrel.printing.expression import Expr, Kind, Part
+from symrel.printing.expression import Expr, Part
+from symrel.printing.form import Form
 from symrel.printing.forms.abbreviation import FIRST_FREE_RANK, letter_for, total_cost
 from symrel.printing.forms.atoms import Atoms
 from symrel.printing.forms.ranges import Ranges
 from symrel.printing.forms.spelling import spelled
 from symrel.printing.forms.terms import is_sum
-from symrel.printing.forms.tidy import Tidy
+from symrel.printing.forms.tidy import Tidy, bonus_for_stages
 
 _WORK = 6000  # for all the candidates of one formula
 _WORK_AT_ONCE = 120
@@ -34,13 +35,7 @@ class Written(NamedTuple):
 
     @property
     def is_closed(self) -> bool:
-        """Whether a reader can put numbers in, with no integral to do and no equation to solve."""
-        for expr in ex.walk([self.expr], ex.with_definitions):
-            if expr.kind in (Kind.INTEGRAL, Kind.INVERSE, Kind.LIMIT, Kind.ROOT_SUM):
-                return False
-            if expr.kind is Kind.PART and expr.data[0].solution:
-                return False
-        return True
+        return Form(self.expr).is_closed()
 
 
 class Writer:
@@ -51,11 +46,14 @@ class Writer:
         self._shared: dict[Node, Node] = {}
         self._written: dict[Node, Written] = {}
 
-    def write(self, node: Node, effort: int = _WORK_AT_ONCE) -> Written:
+    def write(self, node: Node, effort: int | None = None) -> Written:
         if node not in self._written:
+            if effort is None:
+                effort = min(max(_WORK_AT_ONCE, 5 * len(graph.walk([node]))), 8 * _WORK_AT_ONCE)
             self._tidy.work = allowed = min(effort, self._work)
             found = [
-                Written(node, expr, total_cost(expr)) for expr in self._candidates(spelled(node), allowed)
+                Written(node, expr, total_cost(expr) - bonus_for_stages(expr))
+                for expr in self._candidates(spelled(node), allowed)
             ]
             self._work -= allowed - self._tidy.work
             self._written[node] = min(found, key=lambda own: own.cost)
