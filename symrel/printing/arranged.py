@@ -5,8 +5,8 @@ from flint import fmpq
 
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Signed
-from symrel.printing.forms.ordering import ordered_factors, ordered_terms
-from symrel.printing.forms.ranges import Ranges
+from symrel.printing.tidying.ordering import ordered_factors, ordered_terms
+from symrel.printing.tidying.ranges import Ranges
 
 _FUNCTIONS = (
     *(sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.atan, sympy.erf, sympy.erfc, sympy.Min, sympy.Max),

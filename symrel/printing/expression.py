@@ -30,6 +30,7 @@ SIGN_COST = 12
 BRACKET_COST = 13
 _NESTED_FRACTION_COST = 22
 LINE = 185  # the width of a right-hand side in two columns
+_OVERRUN_COST = 50  # the most for a denominator that needs a name or a second line
 _MOST = 10**9
 
 
@@ -160,7 +161,7 @@ def _measured(expr: Expr) -> tuple[int, int]:
     if kind is Kind.FRACTION:
         nested = sum(_NESTED_FRACTION_COST + arg.cost // 2 for arg in args if arg.divides and _is_nested(arg))
         overrun = max(args[1].width - LINE, 0)
-        return cost + 7 + nested + 2 * overrun, max(arg.width for arg in args) + 3
+        return cost + 7 + nested + min(overrun, _OVERRUN_COST), max(arg.width for arg in args) + 3
     if kind is Kind.POWER:
         base, exponent = args
         bracket = base.kind in (Kind.SUM, Kind.PRODUCT, Kind.FRACTION, Kind.POWER)

@@ -12,9 +12,9 @@ from symrel.algebra.naming import Title
 from symrel.printing import expression as ex
 from symrel.printing.boxes import EMPTY, Box, Piece, join, wrap
 from symrel.printing.expression import Expr, Kind
-from symrel.printing.forms.families import split_name
 from symrel.printing.line_breaking import LineBreaker
 from symrel.printing.names import Names
+from symrel.printing.tidying.families import split_name
 
 _OPEN_ENDED = (Kind.LIMIT, Kind.ROOT_SUM, Kind.FAMILY)  # on the page they reach to the end of their term
 _SHORT_FRACTION = 45  # the cost up to which a fraction in an argument is set with a slash

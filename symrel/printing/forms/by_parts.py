@@ -13,7 +13,7 @@ from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import ZERO, Node, Op
 from symrel.algebra.substitution import at_zero
 from symrel.errors import NoClosedForm
-from symrel.printing.forms.terms import collected
+from symrel.printing.tidying.terms import collected
 
 _MOST_TERMS = 6
 _MOST_INTEGRALS = 12

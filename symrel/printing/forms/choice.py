@@ -7,8 +7,7 @@ result: an inverse transform, an integral of named modules, or the state equatio
     outline        the formula with its modules named, from a second pass of the solver
     rates          one symbol for rates that only occur as their sum
     chooser        for each integral, candidates from `time_forms`, `transform_forms` and `shifts`
-    writer, tidy   for each candidate, the narrowest arrangement
-    families, abbreviation   products over a subscript, and names for what is wide or repeated
+    tidying        for each candidate, the narrowest arrangement; at the end, names for what is wide or repeated
 
 Every candidate is the same function, so a choice can only be ugly, never wrong. All limits count operations, and
 nothing is kept from one formula to the next, so the choice does not depend on the machine or on earlier calls.
@@ -24,13 +23,13 @@ from symrel.errors import TooLarge
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part
 from symrel.printing.form import Form, Remark, Unwritten
-from symrel.printing.forms.abbreviation import abbreviated, cost_written_out, total_cost
 from symrel.printing.forms.chooser import Chooser
 from symrel.printing.forms.outline import Outline
-from symrel.printing.forms.ranges import Ranges
 from symrel.printing.forms.rates import rate_symbols
 from symrel.printing.forms.workspace import SMALL, TINY, Candidate, has_modules, pick
-from symrel.printing.forms.writer import Writer
+from symrel.printing.tidying.abbreviation import abbreviated, cost_written_out, total_cost
+from symrel.printing.tidying.ranges import Ranges
+from symrel.printing.tidying.writer import Writer
 
 _LESS_USUAL = 1.3  # the weight of each way to write a measure but the first, if that is short
 _NEEDS_NO_SUMS = 230  # the cost up to which a formula reads best with all its rates written out

@@ -11,13 +11,13 @@ from symrel.algebra.naming import Title
 from symrel.algebra.substitution import at
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Part
-from symrel.printing.forms.abbreviation import DEFINITION_COST
 from symrel.printing.forms.by_parts import fewer_integrals
 from symrel.printing.forms.equations import Equations
 from symrel.printing.forms.time_forms import DYNAMIC, MOST_STATES, TimeForms
 from symrel.printing.forms.transform_forms import TransformForms
 from symrel.printing.forms.workspace import HALF_A_COLUMN, TINY, Candidate, Workspace, has_modules, pick
-from symrel.printing.forms.writer import Writer, Written
+from symrel.printing.tidying.abbreviation import DEFINITION_COST
+from symrel.printing.tidying.writer import Writer, Written
 
 _NEEDS_NO_NAME = 75  # the cost of 1 - e^(-λt), or a little more
 _ONE_NAME = 52  # the cost of 1 - R_M(t)
@@ -179,7 +179,7 @@ def _factors_at(function: Node, time: Node) -> Node | None:
 
 def _is_collapse(merged: Written, apart: Written) -> bool:
     """Whether the modules' terms cancel so well that their names are worth losing."""
-    if apart.expr.cost <= _ONE_NAME:
+    if apart.expr.cost <= _ONE_NAME and apart.expr.kind is not Kind.POWER:
         return merged.cost <= apart.cost  # the top adds nothing to its one module
     bodies = apart.cost - DEFINITION_COST * len(ex.parts_of(apart.expr))
     return merged.cost <= max(_NEEDS_NO_NAME, bodies // 2)

@@ -15,7 +15,7 @@ from symrel.parameters import natural_key
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Part
 from symrel.printing.forms.outline import Labelled
-from symrel.printing.forms.writer import Writer
+from symrel.printing.tidying.writer import Writer
 
 _MOST_LONG_RATES = 20
 

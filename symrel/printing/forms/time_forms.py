@@ -27,7 +27,7 @@ from symrel.printing.forms.workspace import (
     signed_parts,
     without_minus,
 )
-from symrel.printing.forms.writer import Written
+from symrel.printing.tidying.writer import Written
 
 DYNAMIC = (Op.LAG, Op.CONVOLUTION, Op.STATE, Op.INVERSE)
 MOST_STATES = 400

@@ -18,7 +18,6 @@ from symrel.printing.forms.by_parts import fewer_integrals
 from symrel.printing.forms.closed_transforms import closed_transforms, system_of
 from symrel.printing.forms.equations import Equations
 from symrel.printing.forms.estimates import promising
-from symrel.printing.forms.families import with_families
 from symrel.printing.forms.shifts import Shifts
 from symrel.printing.forms.time_forms import MOST_STATES, WIDEST_INVERSE
 from symrel.printing.forms.workspace import (
@@ -33,7 +32,8 @@ from symrel.printing.forms.workspace import (
     signed_parts,
     without_minus,
 )
-from symrel.printing.forms.writer import Written
+from symrel.printing.tidying.families import with_families
+from symrel.printing.tidying.writer import Written
 
 _ROOM = 1.3 * HALF_A_COLUMN  # the estimate up to which a closed form may fit once it is tidy
 _COST_OF_AN_EQUATION = 110  # at the least

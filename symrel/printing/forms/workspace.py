@@ -11,7 +11,7 @@ from symrel.errors import NoClosedForm, TooLarge
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind
 from symrel.printing.form import Form
-from symrel.printing.forms.writer import Writer, Written
+from symrel.printing.tidying.writer import Writer, Written
 
 # Costs, of which about 200 make a line of plain symbols and 330 a line of fractions.
 TINY = 260  # a closed form up to this needs no modules

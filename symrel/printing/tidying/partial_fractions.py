@@ -4,7 +4,7 @@ from symrel.algebra import graph, rational
 from symrel.algebra.graph import ZERO, Node
 from symrel.algebra.substitution import substitute
 from symrel.parameters import natural_key
-from symrel.printing.forms.terms import count_denominators, has_function, is_sum
+from symrel.printing.tidying.terms import count_denominators, has_function, is_sum
 
 _LARGEST = 80  # leaves
 _MOST_POLES = 8

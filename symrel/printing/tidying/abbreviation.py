@@ -11,9 +11,9 @@ from collections.abc import Mapping, Sequence
 from symrel.algebra.naming import Title
 from symrel.printing import expression as ex
 from symrel.printing.expression import LINE, Expr, Kind, Part
-from symrel.printing.forms.families import with_families
-from symrel.printing.forms.ordering import ordered_terms
-from symrel.printing.forms.ranges import Ranges
+from symrel.printing.tidying.families import with_families
+from symrel.printing.tidying.ordering import ordered_terms
+from symrel.printing.tidying.ranges import Ranges
 
 _NAME_COST = 14
 DEFINITION_COST = 90  # of one more line in the list

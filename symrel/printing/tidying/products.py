@@ -9,10 +9,10 @@ from symrel.algebra import graph
 from symrel.algebra.graph import Node, Op
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Signed
-from symrel.printing.forms.ordering import ordered_factors
-from symrel.printing.forms.ranges import Ranges
-from symrel.printing.forms.spelling import EXPONENTIAL
-from symrel.printing.forms.terms import Term
+from symrel.printing.tidying.ordering import ordered_factors
+from symrel.printing.tidying.ranges import Ranges
+from symrel.printing.tidying.spelling import EXPONENTIAL
+from symrel.printing.tidying.terms import Term
 
 _WIDEST_NUMERATOR = 150
 

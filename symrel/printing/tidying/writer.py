@@ -11,12 +11,12 @@ from symrel.algebra.naming import Title
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Part
 from symrel.printing.form import Form
-from symrel.printing.forms.abbreviation import FIRST_FREE_RANK, letter_for, total_cost
-from symrel.printing.forms.atoms import Atoms
-from symrel.printing.forms.ranges import Ranges
-from symrel.printing.forms.spelling import spelled
-from symrel.printing.forms.terms import is_sum
-from symrel.printing.forms.tidy import Tidy, bonus_for_stages
+from symrel.printing.tidying.abbreviation import FIRST_FREE_RANK, letter_for, total_cost
+from symrel.printing.tidying.atoms import Atoms
+from symrel.printing.tidying.ranges import Ranges
+from symrel.printing.tidying.spelling import spelled
+from symrel.printing.tidying.terms import is_sum
+from symrel.printing.tidying.tidy import Tidy, bonus_for_stages
 
 _WORK = 6000  # for all the candidates of one formula
 _WORK_AT_ONCE = 120

@@ -9,7 +9,7 @@ from flint import fmpq
 
 from symrel.algebra import graph
 from symrel.algebra.graph import ONE, Node, Op
-from symrel.printing.forms.spelling import EXPONENTIAL
+from symrel.printing.tidying.spelling import EXPONENTIAL
 
 
 class Term(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind, Signed
-from symrel.printing.forms.ranges import Ranges
+from symrel.printing.tidying.ranges import Ranges
 
 _POLYNOMIAL_VARIABLES = ("s", "r")
 _CONDITIONS = ("at_least", "below")

@@ -13,7 +13,7 @@ from flint import fmpq
 from symrel.algebra import graph, rational
 from symrel.algebra.graph import TIME, Node, Op
 from symrel.parameters import natural_key
-from symrel.printing.forms.spelling import EXPONENTIAL
+from symrel.printing.tidying.spelling import EXPONENTIAL
 
 _TYPICAL_DECAY = 0.9
 _TYPICAL_FUNCTION = 0.6

@@ -8,7 +8,7 @@ from symrel.algebra.construction import rebuild
 from symrel.algebra.graph import Node
 from symrel.printing import expression as ex
 from symrel.printing.expression import Expr, Kind
-from symrel.printing.forms.atoms import Atoms
+from symrel.printing.tidying.atoms import Atoms
 
 ALLOWANCE = 1.45  # a symmetric form may cost so many times as much
 _MOST_PAIRS = 4
