@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from symrel.errors import ModelError, TooLarge, quoted
+from symrel.errors import ModelError, TooLarge, quoted, warn
+from symrel.models.common_cause import long_run_warning
 from symrel.models.editing import with_events_for_true
 from symrel.models.observed import Observed
 from symrel.models.snapshots import with_instants
@@ -114,6 +115,8 @@ def simulate(
     _check_options(runs, confidence, mttf, executor, progress)
     if not len(instants) and not mttf:
         raise ModelError("Give at least one time, or ask for mttf=True.")
+    if mttf and not isinstance(tree, Machines) and (long_run := long_run_warning(tree)):
+        warn(long_run)
     plan = MachinePlan(tree, values) if isinstance(tree, Machines) else Plan(tree, Numbers(tree, values))
     run, confidence = run_machines if isinstance(tree, Machines) else run_batch, float(confidence)
     distinct, places = np.unique(instants, return_inverse=True)
