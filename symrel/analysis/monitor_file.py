@@ -24,8 +24,9 @@ def read_monitor(
     build: Callable[..., _Monitor],
     horizon: Any = None,
     values: Mapping[str, Any] | None = None,
+    top: str | None = None,
 ) -> _Monitor:
-    """`horizon` and `values` win over those of the file."""
+    """`horizon`, `values` and `top` win over those of the file."""
     if not isinstance(path, str | os.PathLike):
         raise ModelError(f"Give the path of a monitor's TOML file, or {SHIPPED!r}, not {quoted(path)}.")
     origin = os.fspath(path)
@@ -45,9 +46,10 @@ def read_monitor(
     source, own_horizon = file.get("model", str), file.get("horizon")
     symptoms = {name: _symptom(table) for name, table in file.named("symptoms").items()}
     actions, own_values = file.get("actions", dict, {}), file.get("values", dict, {})
+    own_top = file.get("top", str) if file.has("top") else None
     file.done()
     with file.building("model"):
-        model = _model(source, None if path == SHIPPED else os.path.dirname(origin))
+        model = _model(source, None if path == SHIPPED else os.path.dirname(origin), top or own_top)
     try:
         given = {name: toml_values.parameter(value) for name, value in own_values.items()} | dict(
             values or {}
@@ -57,11 +59,13 @@ def read_monitor(
         raise ParseError(f"{origin}: {error}") from None
 
 
-def _model(source: str, folder: str | None) -> Any:
+def _model(source: str, folder: str | None, top: str | None) -> Any:
     """A file beside the description, or an example."""
     path = os.path.join(folder or "", source)
     if folder is not None and (os.path.isfile(path) or not source.isidentifier()):
-        return load(path, symbolic=True)
+        return load(path, symbolic=True, top=top)
+    if top is not None:
+        raise ModelError(f"a top is chosen in an Open-PSA file, but {quoted(source)} is an example.")
     return symrel.example(source)
 
 

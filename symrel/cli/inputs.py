@@ -35,6 +35,9 @@ Values = Annotated[
     typer.Option("--values", metavar="FILE", help="A CSV file of names and values. --set wins over it."),
 ]
 Symbolic = Annotated[bool, typer.Option("--symbolic", help="Give each rate of a file a symbol.")]
+Top = Annotated[
+    str | None, typer.Option("--top", metavar="NAME", help="The gate of an Open-PSA file to take as the top.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 
 _FILE_LIKE = re.compile(
@@ -47,9 +50,11 @@ def is_file(text: str) -> bool:
     return os.path.isfile(text) or bool(_FILE_LIKE.fullmatch(text))
 
 
-def model_from(text: str, symbolic: bool = False) -> Model:
+def model_from(text: str, symbolic: bool = False, top: str | None = None) -> Model:
     if is_file(text):
-        return load(text, symbolic)
+        return load(text, symbolic, top=top)
+    if top is not None:
+        raise ModelError(f"--top is for Open-PSA files, and {quoted(text)} is no file.")
     if ("_" in text and difflib.get_close_matches(text.lower(), EXAMPLES, cutoff=0.8)) or text in EXAMPLES:
         return example(text)
     return parse(text)

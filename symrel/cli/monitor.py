@@ -41,6 +41,7 @@ def monitor(
     force: Annotated[bool, typer.Option("--force", help="Replace the plot's file if it exists.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print the table as CSV.")] = False,
     as_json: inputs.Json = False,
+    top: inputs.Top = None,
 ) -> None:
     """Replay telemetry: the probability of failure, the MTTF and the action for each row.
 
@@ -52,7 +53,7 @@ def monitor(
         if as_csv and as_json:
             raise SymrelError("Choose one of --csv and --json.")
         kind = None if plot is None else _picture_kind(plot, force)
-        watcher = read_monitor(description, symrel.Monitor, horizon, inputs.settings_from(settings))
+        watcher = read_monitor(description, symrel.Monitor, horizon, inputs.settings_from(settings), top)
         result = watcher.replay(telemetry, time_column, encoding=encoding)
         if plot is not None:
             progress.report("Drawing the plot")

@@ -78,9 +78,12 @@ def table(
     ],
     no_ties: NoTies = False,
     as_json: inputs.Json = False,
+    top: inputs.Top = None,
 ) -> None:
     """Print the temporal truth table."""
     with working():
+        if top is not None and not any(map(inputs.is_file, models)):
+            raise ModelError("--top is for Open-PSA files, and no file is given.")
         trees: list[temporal.TreeOrText] = []
         for text in models:
             if chains.has_relation(text):
@@ -90,6 +93,8 @@ def table(
                     for chain in found
                     for side in (chain.start, *(step.term for step in chain.steps))
                 ]
+            elif inputs.is_file(text):
+                trees.append(inputs.model_from(text, top=top))
             else:
                 trees.append(inputs.model_from(text))
         logics = [temporal.logic_of(tree) for tree in trees]
@@ -113,10 +118,12 @@ def cuts(
         bool, typer.Option("--drop-impossible", help="Leave out sequences of probability zero.")
     ] = False,
     as_json: inputs.Json = False,
+    top: inputs.Top = None,
 ) -> None:
     """Print the minimal cut sequences, one to a line."""
     with working():
-        found = temporal.cut_sequences(inputs.model_from(model), max_order, drop_impossible=drop_impossible)
+        tree = inputs.model_from(model, top=top)
+        found = temporal.cut_sequences(tree, max_order, drop_impossible=drop_impossible)
     print(
         json.dumps({"cut_sequences": list(map(str, found))}, indent=2)
         if as_json

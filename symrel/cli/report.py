@@ -22,15 +22,18 @@ def report(
     columns: Annotated[int, typer.Option(min=1, max=2, help="Columns of the page.")] = 2,
     title: Annotated[str | None, typer.Option(help="By default, the model's name.")] = None,
     force: Annotated[bool, typer.Option("--force", "-f", help="Replace the file if it exists.")] = False,
+    top: inputs.Top = None,
 ) -> None:
     """Write a LaTeX document with a model's diagram, formulas, cut sequences, importance and verification."""
     with working():
         from symrel.render.report import Report
 
         _check_place(output, model, force)
-        found = inputs.model_from(model, symbolic=True)
+        found = inputs.model_from(model, symbolic=True, top=top)
         times = [float(at) for at in inputs.times_from(time)]
         name = os.path.basename(model) if inputs.is_file(model) else model
+        if top is not None:
+            name = f"{top} in {name}"
         heading = title or (f"Reliability of {name}" if len(name) <= 40 else "Reliability report")
         document = Report(found, times, inputs.values_from(found, settings, values), columns, heading)
         text = document.text()

@@ -46,14 +46,15 @@ def solve(
     modules: Annotated[
         bool, typer.Option("--explain", help="Only show the modules and their methods.")
     ] = False,
+    top: inputs.Top = None,
 ) -> None:
     """Derive a model's unreliability F(t) and MTTF, and its availability if it is repaired. Evaluate them."""
     with working():
         times, given = inputs.times_from(time), inputs.settings_from(settings)
         if modules:
-            output = str(explain(inputs.model_from(model)))
+            output = str(explain(inputs.model_from(model, top=top)))
         else:
-            formulas, values = _formulas(model, symbolic, given, table)
+            formulas, values = _formulas(model, symbolic, given, table, top)
             numbers = _numbers(formulas, values, times)
             progress.report("Laying out the formulas")
             formulas.pop("availability", None)
@@ -73,10 +74,10 @@ def solve(
 
 
 def _formulas(
-    text: str, symbolic: bool, settings: Mapping[str, str], table: str | None
+    text: str, symbolic: bool, settings: Mapping[str, str], table: str | None, top: str | None
 ) -> tuple[dict[str, Formula], dict[str, str]]:
     """The formulas, with the settings that are expressions put in; and the settings that are numbers."""
-    model = as_tree(inputs.model_from(text, symbolic or bool(settings) or table is not None))
+    model = as_tree(inputs.model_from(text, symbolic or bool(settings) or table is not None, top))
     given = inputs.values_from(model, settings, table)
     formulas = {}
     try:

@@ -31,12 +31,14 @@ def verify(
     runs: Annotated[int, typer.Option(help="Runs of the simulation.")] = 100_000,
     seed: Annotated[int, typer.Option(help="For the simulation, and for values that are not given.")] = 0,
     as_json: inputs.Json = False,
+    top: inputs.Top = None,
 ) -> None:
     """Check a model's formulas, or your own, against independent solvers."""
     with working():
         from symrel.analysis.horizon import typical_time
 
-        tree = inputs.model_from(model, symbolic or bool(settings) or table is not None or claim is not None)
+        named = symbolic or bool(settings) or table is not None or claim is not None
+        tree = inputs.model_from(model, named, top)
         given = inputs.values_from(tree, settings, table)
         times = [float(at) for at in inputs.times_from(time)] or [typical_time(tree, given)]
         result = symrel.verify(tree, times, given, claim, solvers=solver or None, runs=runs, seed=seed)

@@ -47,7 +47,7 @@ def load(
     if re.match(r"\s*<", text) or origin.lower().endswith(_OPENPSA):
         return read_openpsa(text, origin, symbolic, None if top is None else str(top))
     if top is not None:
-        raise ModelError(f"top= is for Open-PSA files. {origin} names its own top.")
+        raise ModelError(f"top= is for Open-PSA files, as is --top. {origin} names its own top.")
     if origin.lower().endswith(".toml") or re.match(r"(?i)(?:\s|#.*\n)*+format\s*=\s*[0-9]+\s*?(#|\n)", text):
         return read_toml(text, origin, symbolic)
     if re.match(r"\s*[{\[]", text):

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from symrel.errors import ModelError, ParseError, listing, quoted, suggestion, warn
 from symrel.formats.openpsa_events import EventReader
 from symrel.formats.openpsa_syntax import Definition, Document, Tag
+from symrel.formats.openpsa_units import check_units
 from symrel.models.elements import FALSE, TRUE, And, Element, Not, Or, Vote, Xor
 from symrel.models.tree import FaultTree, quantities
 from symrel.pandora.parser import cycle_text
@@ -14,10 +15,14 @@ _PLAIN = {"and": And, "or": Or, "xor": Xor}
 _NEGATED = {"nand": And, "nor": Or}
 _COUNTS = {"not": 1, "null": 1, "imply": 2}
 _CONNECTIVES = frozenset({*_PLAIN, *_NEGATED, *_COUNTS, "iff", "atleast", "cardinality"})
+_CHOOSING = "--top NAME or load(..., top=NAME)"
 
 
 def read_openpsa(text: str, origin: str, symbolic: bool, top: str | None) -> FaultTree:
-    return _Reader(Document(text, origin), symbolic).read(top)
+    document = Document(text, origin)
+    if "unit" in text:
+        check_units(document)
+    return _Reader(document, symbolic).read(top)
 
 
 class _Reader:
@@ -40,6 +45,11 @@ class _Reader:
                 tree = FaultTree(tree.top, nominal={n: v for n, v in values.nominal.items() if n in used})
         except ModelError as error:
             raise document.error(document.root, error) from None
+        if document.event_tree_layer and top is None:
+            warn(
+                f"{document.origin}, line {document.event_tree_layer[0].line}: event trees are left out, and the "
+                f"top is the gate {quoted(tree.top.name)}. Choose it with {_CHOOSING} to have no warning."
+            )
         if values.deviates:
             line = min(tag.line for tag in values.deviates)
             warn(f"{document.origin}, line {line}: each random deviate, here and below, stands for its mean.")
@@ -51,19 +61,10 @@ class _Reader:
         return tree
 
     def _resolve(self, tags: Sequence[Tag], gate: Definition) -> None:
-        document, known, needs = self._document, self._document.events, self._needs[gate]
+        document, needs = self._document, self._needs[gate]
         for tag in tags:
             if tag.kind in _REFERENCES:
-                found = known.get(gate.scope + tag.attributes.get("name", "")) or document.find(
-                    tag, gate.scope, known
-                )
-                if found.kind != tag.kind and (kind := tag.attributes.get("type", tag.kind)) not in (
-                    "event",
-                    found.kind,
-                ):
-                    raise document.error(
-                        tag, f"{quoted(found.name)} is a {found.kind} (line {found.tag.line}), not a {kind}."
-                    )
+                found = document.find(tag, gate.scope)
                 if tag.children:
                     raise document.error(tag, f"the reference to {quoted(found.name)} cannot hold anything.")
                 needs.append(found)
@@ -75,12 +76,11 @@ class _Reader:
     def _top(self, name: str | None) -> Definition:
         document = self._document
         if name is not None:
-            choices = {part.name: part for part in document.events.values()} | document.events
-            if name not in choices:
-                raise ParseError(
-                    f"{document.origin}: there is no gate {quoted(name)}.{suggestion(name, choices)}"
-                )
-            return choices[name]
+            return self._named_top(name.strip())
+        if not document.gates and document.event_tree_layer:
+            raise document.error(
+                document.event_tree_layer[0], "event trees are not supported, and the file defines no gate."
+            )
         if not document.gates:
             raise document.error(document.root, "the file defines no gate, so it holds no fault tree.")
         used = {need for needs in self._needs.values() for need in needs}
@@ -88,12 +88,33 @@ class _Reader:
         if len(tops) > 1:
             names = listing((f"{quoted(gate.name)} (line {gate.tag.line})" for gate in tops), 20)
             raise document.error(
-                tops[1].tag, f"several gates could be the top: {names}. Choose one with load(..., top=NAME)."
+                tops[1].tag, f"several gates could be the top: {names}. Choose one with {_CHOOSING}."
             )
         for gate in document.gates:  # a gate that no top reaches is in a cycle, or below one
             if gate not in self._built:
                 self._build(gate)
         return tops[0]
+
+    def _named_top(self, name: str) -> Definition:
+        document = self._document
+        choices = {part.scope + part.tag.attributes["name"]: part for part in document.events}
+        choices |= {part.name: part for part in document.events}
+        if name in choices:
+            return choices[name]
+        for tree in document.event_tree_layer:
+            for tag in (tree, *tree.children):
+                if tag.attributes.get("name") == name:
+                    raise document.error(
+                        tag,
+                        f"{quoted(name)} belongs to the event trees, which are not supported. Choose a gate.",
+                    )
+        paths = [quoted(path, 200) for path in choices if path.endswith(f".{name}")]
+        if paths:
+            raise ParseError(f"{document.origin}: {quoted(name)} needs its full path: {listing(paths)}.")
+        hint = suggestion(name, choices)
+        if not hint and document.gates:
+            hint = f" The gates are {listing(quoted(gate.name) for gate in document.gates)}."
+        raise ParseError(f"{document.origin}: there is no gate {quoted(name)}.{hint}")
 
     def _build(self, root: Definition) -> Element:
         built, needs = self._built, self._needs

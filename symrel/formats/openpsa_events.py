@@ -68,7 +68,7 @@ class EventReader:
     def _law(self, tag: Tag, owner: Definition, symbolic: bool) -> Law:
         scope, values, seen = owner.scope, self.values, set()
         while tag.kind == "parameter":
-            found = self._document.find(tag, scope, self._document.parameters)
+            found = self._document.find(tag, scope)
             inner = self._document.only_child(found.tag, "expression")
             if found in seen or not self._is_timed(inner, found.scope):
                 break
@@ -121,9 +121,7 @@ class EventReader:
             if child.kind not in parts:
                 raise document.unknown(child, "part of a common-cause group", [*parts, "factors"])
             parts[child.kind].append(child)
-        members = [
-            document.find(m, group.scope, document.events) for row in parts["members"] for m in row.children
-        ]
+        members = [document.find(m, group.scope) for row in parts["members"] for m in row.children]
         if len(members) < 2 or len(parts["distribution"]) != 1 or not parts["factor"]:
             raise document.error(
                 tag,

@@ -1,4 +1,10 @@
-"""The XML of an Open-PSA file, and the definitions in it by name."""
+"""The XML of an Open-PSA file, and the definitions in it by name.
+
+Names are looked up as SCRAM does. A reference asks for one kind of definition, or for any event. It means the
+one of that kind in its own container, or else the public one, or else the one whose full path it gives. The
+containers around its own are not searched: in the component `Tree.part`, the name `A` means `Tree.part.A` or
+the public `A`, and never a private `Tree.A`.
+"""
 
 from __future__ import annotations
 
@@ -12,13 +18,17 @@ MAX_DEPTH = 100
 EVENTS = {"define-gate": "gate", "define-basic-event": "basic-event", "define-house-event": "house-event"}
 _CONTAINERS = ("define-fault-tree", "define-component", "model-data")
 _REMARKS = ("label", "attributes")
+_EVENT_KINDS = tuple(EVENTS.values())
+_EVENT_TREE_LAYER = (
+    "define-event-tree",
+    "define-initiating-event",
+    "define-initiating-event-group",
+    "define-rule",
+    "define-consequence",
+    "define-consequence-group",
+)
 _UNSUPPORTED = {
-    **dict.fromkeys(
-        ("define-event-tree", "define-initiating-event", "define-initiating-event-group", "define-rule"),
-        "event trees",
-    ),
-    **dict.fromkeys(("test-initiating-event", "test-functional-event"), "event trees"),
-    **dict.fromkeys(("define-consequence", "define-consequence-group"), "event trees"),
+    **dict.fromkeys((*_EVENT_TREE_LAYER, "test-initiating-event", "test-functional-event"), "event trees"),
     **dict.fromkeys(
         ("define-extern-library", "define-extern-function", "extern-function"), "extern functions"
     ),
@@ -45,7 +55,7 @@ class Definition:
 
 
 def parse(text: str, origin: str) -> Tag:
-    """The root, without labels and attributes. No entity is expanded, and nothing outside the text is read."""
+    """The root, without remarks and with trimmed attributes. No entity is expanded, and no other file is read."""
     from xml.parsers import expat
 
     from defusedxml import DefusedXmlException
@@ -62,6 +72,8 @@ def parse(text: str, origin: str) -> Tag:
         if "}" in kind:
             kind = kind.rpartition("}")[2]
         if kind not in _REMARKS:
+            for key, value in attributes.items():
+                attributes[key] = value.strip()
             stack[-1].append(tuple.__new__(Tag, (kind, attributes, line, children)))
         stack.append(children)
         if len(stack) > MAX_DEPTH:
@@ -93,21 +105,23 @@ def declared_encoding(start: bytes) -> str | None:
 
 
 class Document:
-    """Events of all kinds share one set of names, and parameters have another."""
+    """The definitions of a file, each list in the file's order."""
 
     def __init__(self, text: str, origin: str) -> None:
         self.origin = origin
-        self.events: dict[str, Definition] = {}
-        self.parameters: dict[str, Definition] = {}
+        self.events: list[Definition] = []
+        self.parameters: list[Definition] = []
         self.gates: list[Definition] = []
         self.groups: list[Definition] = []
+        self.event_tree_layer: list[Tag] = []
+        self._by_path: dict[str, dict[str, Definition]] = {kind: {} for kind in (*_EVENT_KINDS, "parameter")}
+        self._public: dict[str, dict[str, Definition]] = {kind: {} for kind in self._by_path}
+        self._event_ids: dict[str, Definition] = {}  # a public name or a private path, whatever the kind
         self._private: list[Definition] = []
         self.root = parse(text, origin)
         self._collect(self.root, "", False)
-        if self._private:
-            uses = Counter(part.name for part in {*self.events.values(), *self.parameters.values()})
-            for part in (part for part in self._private if uses[part.name] > 1):
-                part.name = part.scope + part.name
+        _tell_apart(self._private, [*self.events, *self.parameters])
+        _tell_apart(self.groups, self.groups)
 
     def error(self, tag: Tag, cause: object) -> ParseError:
         return ParseError(f"{self.origin}, line {tag.line}: {cause}")
@@ -118,7 +132,7 @@ class Document:
         return self.error(tag, f"{quoted(tag.kind)} is not {what}.{suggestion(tag.kind, choices)}")
 
     def attribute(self, tag: Tag, key: str) -> str:
-        if value := tag.attributes.get(key, "").strip():
+        if value := tag.attributes.get(key):
             return value
         raise self.error(tag, f"<{tag.kind}> needs the attribute {key}.")
 
@@ -140,18 +154,48 @@ class Document:
             raise self.error(tag, f"{owner} needs one {what}, but has {len(tag.children)}.")
         return tag.children[0]
 
-    def find(self, tag: Tag, scope: str, table: dict[str, Definition]) -> Definition:
-        """What a reference means: the definition in the nearest container around it, or else a public one."""
+    def find(self, tag: Tag, scope: str) -> Definition:
+        """What a reference means in the container `scope`."""
         name = self.attribute(tag, "name")
-        while (found := table.get(scope + name)) is None:
-            if not scope:
-                raise self.error(
-                    tag,
-                    f"the {tag.kind.replace('-', ' ')} {quoted(name)} is not defined in this file."
-                    f"{suggestion(name, table)}",
-                )
-            scope = scope[: scope.rfind(".", 0, -1) + 1]
+        kinds = self._kinds(tag)
+        found = self._look_up(name, scope, kinds)
+        if found is None:
+            raise self.error(tag, self._why_not_found(name, scope, kinds))
         return found
+
+    def _kinds(self, reference: Tag) -> tuple[str, ...]:
+        if reference.kind != "event":
+            return (reference.kind,)
+        kind = reference.attributes.get("type") or "event"
+        if kind == "event":
+            return _EVENT_KINDS
+        if kind not in _EVENT_KINDS:
+            raise self.error(
+                reference, f"the type of an event is gate, basic-event or house-event, not {quoted(kind)}."
+            )
+        return (kind,)
+
+    def _look_up(self, name: str, scope: str, kinds: tuple[str, ...]) -> Definition | None:
+        for tables, key in ((self._by_path, scope + name), (self._public, name), (self._by_path, name)):
+            for kind in kinds:
+                if key in tables[kind]:
+                    return tables[kind][key]
+        return None
+
+    def _why_not_found(self, name: str, scope: str, kinds: tuple[str, ...]) -> str:
+        wanted = kinds[0] if len(kinds) == 1 else "event"
+        if wanted != "parameter" and (other := self._look_up(name, scope, _EVENT_KINDS)):
+            return f"{quoted(other.name)} is a {other.kind} (line {other.tag.line}), not a {wanted}."
+        what = f"the {wanted.replace('-', ' ')} {quoted(name)}"
+        paths = {path: part for kind in kinds for path, part in self._by_path[kind].items()}
+        for path, part in paths.items():
+            if path.endswith(f".{name}"):
+                return (
+                    f"{what} is neither public nor defined in this container. For the one on line "
+                    f"{part.tag.line}, write its full path, {quoted(path, 200)}."
+                )
+        public = [known for kind in kinds for known in self._public[kind]]
+        return f"{what} is not defined in this file.{suggestion(name, [*paths, *public])}"
 
     def _collect(self, container: Tag, scope: str, private: bool) -> None:
         for tag in container.children:
@@ -160,34 +204,55 @@ class Document:
                 raise self.error(tag, f"a role is public or private, not {quoted(role)}.")
             hidden = private if role is None else role == "private"
             if tag.kind in EVENTS:
-                found = self._define(self.events, EVENTS[tag.kind], tag, scope, hidden)
-                if found.kind == "gate":
-                    self.gates.append(found)
+                self._define(EVENTS[tag.kind], tag, scope, hidden)
             elif tag.kind == "define-parameter":
-                self._define(self.parameters, "parameter", tag, scope, hidden)
+                self._define("parameter", tag, scope, hidden)
             elif tag.kind == "define-CCF-group":
                 self.groups.append(Definition("group", self.attribute(tag, "name"), scope, tag))
                 for member in (m for part in tag.children if part.kind == "members" for m in part.children):
                     if member.kind != "basic-event":
                         raise self.error(member, "the members of a common-cause group are basic events.")
-                    self._define(self.events, "basic-event", member, scope, hidden)
+                    self._define("basic-event", member, scope, hidden)
             elif tag.kind in _CONTAINERS:
                 inner = "" if tag.kind == "model-data" else f"{scope}{self.attribute(tag, 'name')}."
                 self._collect(tag, inner, hidden)
+            elif tag.kind in _EVENT_TREE_LAYER and container is self.root:
+                self.event_tree_layer.append(tag)
             else:
                 choices = [*EVENTS, *_CONTAINERS, "define-parameter", "define-CCF-group"]
                 raise self.unknown(tag, "a definition", choices)
 
-    def _define(
-        self, table: dict[str, Definition], kind: str, tag: Tag, scope: str, hidden: bool
-    ) -> Definition:
+    def _define(self, kind: str, tag: Tag, scope: str, hidden: bool) -> None:
         name = self.attribute(tag, "name")
         new = Definition(kind, name, scope, tag)
-        for key in (scope + name,) if hidden or not scope else (scope + name, name):
-            if (old := table.setdefault(key, new)) is not new:
-                raise self.error(
-                    tag, f"{quoted(name)} is defined twice; the first is on line {old.tag.line}."
-                )
-        if hidden:
+        if hidden and scope:
             self._private.append(new)
-        return new
+            identity = scope + name
+        else:
+            self._enter(self._public[kind], name, new)
+            identity = name
+        self._enter(self._by_path[kind], scope + name, new)
+        if kind == "parameter":
+            self.parameters.append(new)
+            return
+        self._enter(self._event_ids, identity, new)
+        self.events.append(new)
+        if kind == "gate":
+            self.gates.append(new)
+
+    def _enter(self, table: dict[str, Definition], key: str, new: Definition) -> None:
+        old = table.setdefault(key, new)
+        if old is not new:
+            raise self.error(
+                new.tag, f"{quoted(new.name)} is defined twice; the first is on line {old.tag.line}."
+            )
+
+
+def _tell_apart(parts: list[Definition], among: list[Definition]) -> None:
+    """Names each of the parts by its path, if another definition has its name."""
+    if not parts:
+        return
+    uses = Counter(part.name for part in among)
+    for part in parts:
+        if uses[part.name] > 1:
+            part.name = part.scope + part.name

@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 
 from symrel import parameters
-from symrel.errors import ModelError, TooLarge, quoted
+from symrel.errors import ModelError, TooLarge, quoted, warn
 from symrel.formats.openpsa_syntax import Definition, Document, Tag
 from symrel.parameters import t
 
@@ -55,6 +55,22 @@ def _lognormal_mean(first: Any, second: Any, level: Any = None) -> Any:
     return sympy.exp(first + second**2 / 2) if level is None else first
 
 
+def _abs(x: Any) -> Any:
+    """SymPy cannot split Abs into cases unless it knows that the argument is real."""
+    return sympy.Abs(x) if x.is_extended_real else sympy.Max(x, -x)
+
+
+def _asin(x: Any) -> Any:
+    return 2 * sympy.atan(x / (1 + sympy.sqrt(1 - x**2)))
+
+
+# These are written with the functions that formulas and model files have. SymPy turns some tangents into cot.
+_REWRITTEN = {
+    sympy.tan: lambda x: sympy.sin(x) / sympy.cos(x),
+    sympy.cot: lambda x: sympy.cos(x) / sympy.sin(x),
+    sympy.asin: _asin,
+    sympy.acos: lambda x: sympy.pi / 2 - _asin(x),
+}
 _PLAIN = ("exp", "log", "sqrt", "sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh")
 _ARITHMETIC = {
     "add": _fold(operator.add),
@@ -63,7 +79,7 @@ _ARITHMETIC = {
     "div": _fold(operator.truediv),
     "neg": _taking(1, operator.neg),
     "pow": _taking(2, parameters.power),
-    "abs": _taking(1, sympy.Abs),
+    "abs": _taking(1, _abs),
     "min": (_MANY, sympy.Min),
     "max": (_MANY, sympy.Max),
     "mean": (_MANY, lambda *values: sympy.Add(*values) / len(values)),
@@ -119,6 +135,7 @@ class Values:
         self._known: dict[tuple[Definition, bool], sympy.Expr] = {}
         self._open: list[Definition] = []
         self._depth = 0
+        self._met_histogram = False
 
     def of(self, tag: Tag, scope: str, symbolic: bool = False) -> sympy.Expr:
         self._depth += 1
@@ -174,7 +191,7 @@ class Values:
         if kind == "system-mission-time":
             return t
         if kind == "parameter":
-            return self._parameter(document.find(tag, scope, document.parameters), symbolic)
+            return self._parameter(document.find(tag, scope), symbolic)
         if kind in ("bool", "constant"):
             return sympy.Integer(document.truth(tag))
         if kind in ("ite", "switch"):
@@ -188,11 +205,16 @@ class Values:
             self.deviates.append(tag)
         elif kind in _DISCRETE and not all(value.is_number for value in values):
             raise ModelError(f"<{kind}> of the mission time is not supported.")
+        if kind == "mod" and not all(value.is_Integer for value in values):
+            warn(
+                f"{document.origin}, line {tag.line}: <mod> takes its arguments as they are, whereas SCRAM first "
+                "cuts them to whole numbers."
+            )
         result = parameters.exact(_OPERATIONS[kind][1](*values), f"<{kind}>")
         parts = list(itertools.islice(sympy.preorder_traversal(result), MAX_SIZE + 1))
         if len(parts) > MAX_SIZE or any(_is_huge(part) for part in parts):
             raise ModelError(f"the value of <{kind}> is too large to work with.")
-        return result
+        return _computable(result, kind)
 
     def _parameter(self, definition: Definition, symbolic: bool) -> sympy.Expr:
         if (definition, symbolic) not in self._known:
@@ -225,9 +247,37 @@ class Values:
         if not bins or any(len(row) != 2 for row in bins):
             raise ModelError("a <histogram> takes its lower end, then bins with an upper end and a weight.")
         ends, weights = [self.of(tag.children[0], scope), *(row[0] for row in bins)], [row[1] for row in bins]
-        self.deviates.append(tag)
-        total = sum((low + high) / 2 * w for low, high, w in zip(ends, ends[1:], weights, strict=False))
-        return parameters.exact(total / sum(weights), "The mean of a histogram")
+        if not all(value.is_number for value in (*ends, *weights)):
+            raise ModelError("a <histogram> of the mission time is not supported.")
+        spans = list(itertools.pairwise(ends))
+        if any(high <= low for low, high in spans):
+            raise ModelError("the ends of the bins of a <histogram> must rise.")
+        if any(weight < 0 for weight in weights) or sum(weights) == 0:
+            raise ModelError("the weights of a <histogram> cannot be negative, or all be 0.")
+        bars = list(zip(spans, weights, strict=True))
+        mean = sum((low + high) / 2 * weight for (low, high), weight in bars) / sum(weights)
+        if not self._met_histogram:
+            self._met_histogram = True
+            specified = sum((high - low) * value for (low, high), value in bars) / (ends[-1] - ends[0])
+            warn(
+                f"{self._document.origin}, line {tag.line}: each histogram stands for its mean as SCRAM reads it, "
+                f"with a bin's second number as its weight. This one is {float(mean):.6g}. In the "
+                f"Open-PSA specification that number is the bin's value, which gives {float(specified):.6g}."
+            )
+        return parameters.exact(mean, "The mean of a histogram")
+
+
+def _computable(value: sympy.Expr, kind: str) -> sympy.Expr:
+    """The same value in the functions that formulas have, so that none fails later, far from its line."""
+    if value.is_Rational:
+        return value
+    for function, rewritten in _REWRITTEN.items():
+        if value.has(function):
+            value = value.replace(function, rewritten)
+    for part in value.atoms(sympy.Function):
+        if type(part).__name__ not in parameters.HEADS:
+            raise ModelError(f"<{kind}> gives {quoted(part)}, which symrel cannot compute with.")
+    return value
 
 
 def _is_huge(part: sympy.Expr) -> bool:
