@@ -66,7 +66,6 @@ def test_declared_parameters(tmp_path):
         ("2of2", 7 / 6),
         ("vot1", 1 / 3),
         ("seq", 1.5),
-        ("sand", 1.5),
         ("pand", math.inf),
     ],
 )
@@ -75,11 +74,25 @@ def test_gate_types(tmp_path, kind, mean):
 
 
 @pytest.mark.parametrize("stem", ["pand", "por"])
-@pytest.mark.parametrize(("ending", "tie"), [("", 1), ("-incl", 1), ("<=", 1), ("-excl", 0), ("<", 0)])
+@pytest.mark.parametrize(
+    ("ending", "tie"), [("", 1), ("-incl", 1), ("<=", 1), ("_i", 1), ("_I", 1), ("-excl", 0), ("<", 0)]
+)
 def test_which_gates_count_ties(tmp_path, stem, ending, tie):
     assert (
         sr.unreliability(galileo(tmp_path, f"toplevel T; T {stem}{ending} A B; A prob=1; B prob=1;"))() == tie
     )
+
+
+def test_sand_is_sequential_and_says_so(tmp_path):
+    with pytest.warns(sr.SymrelWarning, match="line 2: sand, in 'T'.*DFTCalc's sequential.*simultaneous"):
+        tree = galileo(tmp_path, f"toplevel T;\nT SAND A B; {PAIR}")
+    assert sr.mttf(tree)() == close(1 + 1 / 2)
+
+
+def test_a_plain_pand_beside_a_marked_one_is_inclusive_and_says_so(tmp_path):
+    with pytest.warns(sr.SymrelWarning, match="line 2: pand, in 'G'.*read as inclusive"):
+        tree = galileo(tmp_path, "toplevel T; T por_i G A;\nG pand A B; A prob=1; B prob=0.5;")
+    assert sr.unreliability(tree)() == close(0.5)
 
 
 def test_a_dependency_under_a_gate_has_no_output(tmp_path):

@@ -1,4 +1,4 @@
-"""Reads the Galileo format, in the dialects of Storm and DFTCalc."""
+"""Reads the Galileo format, in the dialects of Storm, DFTCalc and Virtual Satellite."""
 
 import functools
 import re
@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from symrel import parameters
-from symrel.errors import ModelError, ParseError, TooLarge, quoted, suggestion
+from symrel.errors import ModelError, ParseError, TooLarge, quoted, suggestion, warn
 from symrel.formats.galileo_events import KEYS, EventReader, at_line
 from symrel.formats.galileo_syntax import Word, located, statements
 from symrel.models.constraints import Constraint, Fdep, Mutex, Seq
@@ -14,14 +14,16 @@ from symrel.models.elements import And, Element, ElementError, Or, Pand, Por, Sp
 from symrel.models.tree import MAX_ELEMENTS, FaultTree
 from symrel.pandora.parser import cycle_text
 
+_INCLUSIVE = ("", "-incl", "<=", "_i")  # the endings of pand and por with which ties count
+_STRICT = ("-excl", "<")
 _GATES: dict[str, Callable[..., Element]] = {
     **dict.fromkeys(("and", "seq", "sand"), And),
     "or": Or,
     **dict.fromkeys(("wsp", "csp", "hsp", "spare"), Spare),
     **{
-        stem + ending: functools.partial(gate, inclusive=ending in ("", "-incl", "<="))
+        stem + ending: functools.partial(gate, inclusive=ending in _INCLUSIVE)
         for stem, gate in (("pand", Pand), ("por", Por))
-        for ending in ("", "-incl", "<=", "-excl", "<")
+        for ending in (*_INCLUSIVE, *_STRICT)
     },
 }
 _SPARES = {"wsp": None, "spare": None, "csp": 0, "hsp": 1}  # the dormancy of events that give none
@@ -57,6 +59,7 @@ class _Reader:
             for child in definition.children:
                 self._check_known(child, definition.words[0])
         self._check_known(top, top)
+        self._warn_of_dialects()
         dormancies = self._default_dormancies()
         for name in self._inputs_first():
             definition = self.definitions[name]
@@ -149,6 +152,28 @@ class _Reader:
             raise self.error(
                 name, f"{quoted(name.text)} is not defined.{hint or suggestion(name.text, self.definitions)}"
             )
+
+    def _warn_of_dialects(self) -> None:
+        """Names the first gate of each type that the tools read differently."""
+        first: dict[str, Word] = {}
+        for definition in self.definitions.values():
+            first.setdefault(definition.kind, definition.words[0])
+        if "sand" in first:
+            warn(
+                f"{self.origin}, line {first['sand'].line}: sand, in {quoted(first['sand'].text)} and below, was "
+                "read as DFTCalc's sequential AND, whose children can only fail from left to right, and not as "
+                "the simultaneous AND of Pandora and Virtual Satellite. Write seq for the first, or for the "
+                "second an and of two pand gates, one in each direction."
+            )
+        if "pand_i" not in first and "por_i" not in first:
+            return
+        for kind in ("pand", "por"):
+            if kind in first:
+                warn(
+                    f"{self.origin}, line {first[kind].line}: {kind}, in {quoted(first[kind].text)} and below, "
+                    f"was read as inclusive, as in Storm, although this file marks other gates with _i. Write "
+                    f"{kind}_i if ties count, or {kind}-excl if they do not."
+                )
 
     def _inputs(self, definition: _Definition) -> list[str]:
         children = () if definition.kind in _SILENT else definition.children
