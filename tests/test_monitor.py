@@ -349,7 +349,7 @@ def test_a_bad_cell_is_reported_and_never_healthy(drone, log, row, column, cause
     ("text", "message"),
     [
         ("", "empty"),
-        (HEADER + "5/31/2024 14:00,90,ok,45\n", "line 2, column 'time'.*No row has a usable time"),
+        (HEADER + "31/31/2024 14:00,90,ok,45\n", "line 2, column 'time'.*No row has a usable time"),
         (HEADER, "line 1: no readings"),
         ("time,batery,motors,temperature\n0,90,ok,45\n", "no column 'battery'. Is it misspelt as 'batery'"),
         (

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from symrel import progress
 from symrel.analysis.monitor_symptoms import BadReading, Symptom, is_missing, number
 from symrel.errors import ModelError, ParseError, listing, quoted
+from symrel.formats.dates import AmbiguousDates, read_dates, time_of_day
 from symrel.formats.telemetry import Column, Log, Unreadable, find_columns, read_telemetry
 from symrel.formula.floats import to_float
 from symrel.tables import Table
@@ -74,11 +75,16 @@ def replay(monitor: Monitor, telemetry: Any, time: str, encoding: str | None) ->
     is_file = isinstance(telemetry, str | os.PathLike)
     log = read_telemetry(telemetry, wanted, encoding) if is_file else _in_memory(telemetry, wanted)
     place = f"{telemetry}, line" if is_file else "Row"
+    refusal = ParseError if is_file else ModelError
+    try:
+        dates = read_dates({line: cells.get(time) for line, cells in log.rows})
+    except AmbiguousDates as error:
+        raise refusal(f"{place} {error.row}, column {quoted(time)}: {error}") from None
     rows, problems, clock = [], [], _Clock()
     for count, (line, cells) in enumerate(log.rows):
         progress.report(f"Replaying row {count + 1:,} of {len(log.rows):,}")
         readings = {name: cells.get(name) for name in monitor.symptoms}
-        now, fault = clock.read(cells.get(time))
+        now, fault = clock.read(dates.get(line, cells.get(time)))
         try:
             status = monitor.update({} if fault else readings)
         except ModelError as error:
@@ -88,7 +94,7 @@ def replay(monitor: Monitor, telemetry: Any, time: str, encoding: str | None) ->
         text = "; ".join(f"{name}: {cause}" for name, cause in causes.items())
         rows.append((line, now, *map(_cell, readings.values()), *status[:3], text or None))
     if all(row[1] is None for row in rows):
-        raise (ParseError if is_file else ModelError)(
+        raise refusal(
             f"{place} {problems[0].row}, column {quoted(time)}: {problems[0].cause}. No row has a usable time."
         )
     return Replay(monitor, rows, problems, log, clock.unit or log.units.get(time, ""))
@@ -177,9 +183,10 @@ def _moment(cell: Any) -> Any:
         if parts := _CLOCK.fullmatch(cell):
             seconds = float(parts[3].replace(",", "."))
             return datetime.timedelta(hours=int(parts[1]), minutes=int(parts[2]), seconds=seconds)
-        text = re.sub(r"^(\d{4})/(\d\d)/(\d\d)", r"\1-\2-\3", cell)
+        if (since_midnight := time_of_day(cell)) is not None:
+            return since_midnight
         with contextlib.suppress(ValueError):
-            return datetime.datetime.fromisoformat(re.sub(r"^(\d\d)\.(\d\d)\.(\d{4})", r"\3-\2-\1", text))
+            return datetime.datetime.fromisoformat(cell)
         raise BadReading(f"{quoted(cell)} is not a number, h:mm:ss or a date such as 2024-05-31 14:00:00")
     value = to_float(number(cell))
     if math.isinf(value):

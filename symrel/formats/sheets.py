@@ -147,6 +147,8 @@ def _rows(text: str, separator: str, origin: str) -> Iterable[Row]:
 
 def _is_comment(cells: list[str]) -> bool:
     """A name such as "#2 pump" is no comment, nor is a spreadsheet's #REF!, nor a column with the title #."""
+    if re.fullmatch("#{3,}", cells[0]) and any(map(is_number, cells)):  # a cell that was too narrow
+        return False
     telling = re.match(r"#([0-9]|$|N/A|[A-Z/0]+[!?])", cells[0]) and len(cells) > 1
     return cells[0].startswith(("#", "//")) and not telling
 

@@ -1,5 +1,6 @@
 """Reads a CSV log: a header, and a row of readings for each time."""
 
+import itertools
 import os
 import re
 import unicodedata
@@ -11,7 +12,10 @@ from symrel.formats.sheets import Row, Sheet, is_number, read_sheet
 
 _TITLE_ROWS = 50
 _WITH_UNIT = re.compile(r"(.*?)\s*(?:\[([^][]*)\]|\(([^()]*)\))", re.DOTALL)
-_TIME_UNITS = ("us", "μs", "ms", "s", "sec", "seconds", "min", "minutes", "h", "hours", "days")
+_TIME_UNITS = ("us", "μs", "ms", "s", "sec", "seconds", "min", "minutes", "h", "hours", "days", "utc")
+_NO_UNIT = re.compile(r"[-–—−_/.\s]*|1|n/?a|none|units?:?", re.IGNORECASE)
+_LOST = re.compile(r"#.*|[-+]?(nan|inf)|n/?a|null|none|nil|err(or)?|invalid|missing|\?+", re.IGNORECASE)
+_STARTS_AS_NUMBER = re.compile(r"(?!1/\D)[-+−]?[.,]?[0-9]")  # unlike the unit 1/min
 _SPELLINGS = {"percent": "%", "pct": "%", "celsius": "c", "fahrenheit": "f", "kelvin": "k"}
 
 
@@ -47,13 +51,19 @@ def read_telemetry(
     except ParseError as error:
         raise sheet.error(header, str(error)) from None
     rows = [row for row in sheet.rows if row.line > header.line and row.cells != header.cells]
-    if rows and (stated := _row_of_units(rows[0], places, wanted)):
+    if rows and _is_row_of_units(rows[0], places, wanted):
+        stated = _units_in(rows[0], places)
         try:
             for name, unit in stated.items():
                 _check_unit(name, unit, wanted[name])
         except ParseError as error:
             raise sheet.error(rows[0], str(error)) from None
-        units, rows = units | stated, rows[1:]
+        repeats = {  # of both rows, where logs were joined
+            row.line
+            for above, row in itertools.pairwise(sheet.rows)
+            if above.cells == header.cells and row.cells == rows[0].cells
+        }
+        units, rows = units | stated, [row for row in rows if row.line not in repeats]
     if not rows:
         raise sheet.error(header, "no readings follow the header.")
     columns = {name: column._replace(unit=column.unit or units.get(name)) for name, column in wanted.items()}
@@ -127,12 +137,26 @@ def _check_unit(name: str, unit: str, column: Column) -> None:
         )
 
 
-def _row_of_units(row: Row, places: Mapping[str, int], wanted: Mapping[str, Column]) -> dict[str, str]:
-    """Nothing unless a known unit shows that it is one, since a row of lost readings has no numbers either."""
-    stated = {name: unit for name, n in places.items() if (unit := row.cell(n).strip("[]()-–"))}
+def _is_row_of_units(row: Row, places: Mapping[str, int], wanted: Mapping[str, Column]) -> bool:
+    """Whether the row has no time and no reading, nor the marks that a logger writes for lost ones."""
     known = {*_TIME_UNITS, *(_unit(column.unit) for column in wanted.values() if column.unit)}
-    is_data = any(is_number(text) or text.casefold() in wanted[name].words for name, text in stated.items())
-    return {} if is_data or known.isdisjoint(map(_unit, stated.values())) else stated
+    has_known_unit = not known.isdisjoint(map(_unit, _units_in(row, places).values()))
+    cells = {name: row.cell(n) for name, n in places.items()}
+    for name, text in cells.items():
+        if has_known_unit and _NO_UNIT.fullmatch(text):
+            continue
+        if _STARTS_AS_NUMBER.match(text) or re.search(r"[0-9]:[0-9]", text):
+            return False
+        if text.casefold() in wanted[name].words and not _NO_UNIT.fullmatch(text):
+            return False
+    if has_known_unit:
+        return True
+    return not any(map(_LOST.fullmatch, cells.values())) and not any(map(is_number, row.cells))
+
+
+def _units_in(row: Row, places: Mapping[str, int]) -> dict[str, str]:
+    units = {name: row.cell(n).strip("[]() ") for name, n in places.items()}
+    return {name: unit for name, unit in units.items() if not _NO_UNIT.fullmatch(unit)}
 
 
 def _bare(text: str, column: Column) -> str:
