@@ -3,9 +3,23 @@
 The names in `__all__`, and the module `symrel.strategies`, are the public interface. All else is private.
 """
 
+import types as _types
+
 import lazy_loader
+
+from symrel.turns import in_turn as _in_turn
 
 __version__ = "0.1.0"
 
 # `__init__.pyi` lists the public names. Each is imported on first use, which keeps the start quick.
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_imported, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+_WAIT_FOR_WORKERS = ("simulate", "sweep")  # which may be threads, so these take the turn only in places
+
+
+def __getattr__(name: str) -> object:
+    found = _imported(name)
+    if isinstance(found, _types.FunctionType) and name not in _WAIT_FOR_WORKERS:
+        found = _in_turn(found)
+        found.__module__ = __name__  # where pickle finds it
+    globals()[name] = found
+    return found

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from symrel import managers
 from symrel.errors import TooLarge
 
 MAX_NODES = 100_000
 FALSE, TRUE = 0, 1
-_CAPACITIES = (1 << 12, 1 << 17, 1 << 22)
+_CAPACITIES = (managers.SMALL, 1 << 17, 1 << 22)
 
 
 class Diagram:
@@ -58,15 +59,13 @@ class Diagram:
         return done[root, level, value]
 
 
-def build(what: str, function: Callable[[Any], Any]) -> tuple[Diagram, int]:
-    """The diagram, and its root, of the function that is made with a given OxiDD manager."""
-    from oxidd.bdd import BDDManager
+def build(what: str, variables: int, function: Callable[[Any], Any]) -> tuple[Diagram, int]:
+    """The diagram, and its root, of the function that is made with an OxiDD manager that has the variables."""
 
-    def work(capacity: int) -> tuple[Any, Any, Any]:
-        manager = BDDManager(capacity, capacity // 2, 1)
+    def work(manager: Any) -> tuple[Any, Any, Any]:
         return function(manager), manager.false(), manager.true()
 
-    return _copied(what, work)
+    return _copied(what, "bdd", variables, work)
 
 
 def at_least(k: int, inputs: Sequence[Any], manager: Any) -> Any:
@@ -79,41 +78,47 @@ def at_least(k: int, inputs: Sequence[Any], manager: Any) -> Any:
 
 def minimal_sets(what: str, diagram: Diagram, root: int, variables: int) -> tuple[Diagram, int]:
     """A zero-suppressed diagram of a monotone function's minimal solutions: each path to TRUE is one."""
-    from oxidd.zbdd import ZBDDManager
 
-    def work(capacity: int) -> tuple[Any, Any, Any]:
-        manager = ZBDDManager(capacity + variables, capacity // 2, 1)
-        manager.add_vars(variables)
+    def work(manager: Any) -> tuple[Any, Any, Any]:
         sets = [manager.empty(), manager.base()]
         for level, high, low in zip(diagram.levels[2:], diagram.highs[2:], diagram.lows[2:], strict=True):
             only_with_it = sets[low].imp_strict(sets[high])  # the difference of the two families
             sets.append(manager.singleton(level).make_node(only_with_it, sets[low]))
         return sets[root], sets[FALSE], sets[TRUE]
 
-    return _copied(what, work)
+    return _copied(what, "zbdd", variables, work)
 
 
-def _copied(what: str, work: Callable[[int], tuple[Any, Any, Any]]) -> tuple[Diagram, int]:
-    """A small manager is quick to make, so a large one is only tried when memory runs out."""
+def _copied(
+    what: str, kind: str, variables: int, work: Callable[[Any], tuple[Any, Any, Any]]
+) -> tuple[Diagram, int]:
+    """A small manager is at hand, so a large one is only tried when memory runs out."""
     from oxidd.util import DDMemoryError
 
     for capacity in _CAPACITIES:
-        try:
-            root, false, true = work(capacity)
-        except DDMemoryError:
+        if 2 * variables > capacity:
             continue
-        if root.node_count() > MAX_NODES:
-            break
-        diagram, numbers, stack = Diagram(), {false: FALSE, true: TRUE}, [root]
-        while stack:
-            function = stack[-1]
-            parts: Sequence[Any] = () if function in numbers else function.cofactors()
-            if missing := [part for part in parts if part not in numbers]:
-                stack += missing
-            elif stack.pop() not in numbers:
-                numbers[function] = diagram.node(function.node_var(), numbers[parts[0]], numbers[parts[1]])
-        return diagram, numbers[root]
+        with managers.lent(kind, capacity, variables) as manager:
+            try:
+                root, false, true = work(manager)
+            except DDMemoryError:
+                continue
+            if root.node_count() > MAX_NODES:
+                break
+            return _as_lists(root, false, true)
     raise TooLarge(
         f"The decision diagram of {what} has more than {MAX_NODES:,} nodes. Try fewer shared events, "
         "or list the inputs that share events side by side."
     )
+
+
+def _as_lists(root: Any, false: Any, true: Any) -> tuple[Diagram, int]:
+    diagram, numbers, stack = Diagram(), {false: FALSE, true: TRUE}, [root]
+    while stack:
+        function = stack[-1]
+        parts: Sequence[Any] = () if function in numbers else function.cofactors()
+        if missing := [part for part in parts if part not in numbers]:
+            stack += missing
+        elif stack.pop() not in numbers:
+            numbers[function] = diagram.node(function.node_var(), numbers[parts[0]], numbers[parts[1]])
+    return diagram, numbers[root]

@@ -10,6 +10,7 @@ from typing import Any
 
 from symrel.errors import ModelError, SymrelError, listing, quoted, suggestion
 from symrel.formats.text import write_text
+from symrel.turns import TakesTurns
 
 SHOWN = 60
 
@@ -18,7 +19,7 @@ class SymbolName(str):
     """The name of a parameter, which LaTeX sets as mathematics."""
 
 
-class Table:
+class Table(TakesTurns):
     """Iterating gives the rows. A cell is text, a number, or None for nothing."""
 
     _digits = 6

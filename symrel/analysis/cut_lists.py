@@ -13,11 +13,12 @@ from symrel.models.tree import FaultTree
 from symrel.pandora import cuts
 from symrel.printing import notebook
 from symrel.solve.cut_sets import CutSets
+from symrel.turns import TakesTurns
 
 _SHOWN = 100
 
 
-class CutSequences(Sequence[FaultTree]):
+class CutSequences(TakesTurns, Sequence[FaultTree]):
     """A sequence of trees, the shortest first, that prints one to a line. It acts as a tuple does."""
 
     def __init__(self, trees: Sequence[FaultTree]) -> None:

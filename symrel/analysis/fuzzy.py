@@ -15,10 +15,11 @@ from symrel.analysis.fuzzy_maps import Conversion
 from symrel.analysis.fuzzy_opinions import Trapezoid
 from symrel.errors import ModelError, listing, quoted, suggestion
 from symrel.formula import arguments
+from symrel.turns import TakesTurns
 
 
 @dataclass(frozen=True, init=False, repr=False)
-class Fuzzy:
+class Fuzzy(TakesTurns):
     """A triangular number `(a, b, c)` or a trapezoidal one `(a, b, c, d)`.
 
     Its membership rises from 0 at the first corner to 1 at the inner ones, and falls to 0 at the last.

@@ -23,11 +23,12 @@ from symrel.models.tree import FaultTree
 from symrel.printing import notebook
 from symrel.printing.labels import Label
 from symrel.solve.routes import EventRoutes, Hop, StateRoutes, routes
+from symrel.turns import TakesTurns
 
 SHOWN = 20
 
 
-class Path:
+class Path(TakesTurns):
     """One way to failure. `steps` are its states, or for a tree without repair the events that fail."""
 
     def __init__(self, tree: FaultTree, source: StateRoutes | EventRoutes, hops: Sequence[Hop]) -> None:
@@ -66,7 +67,7 @@ class Path:
         return notebook.preformatted(" → ".join(self.steps) or repr(self))
 
 
-class Paths:
+class Paths(TakesTurns):
     """All paths, found as they are asked for. It iterates, indexes and slices like a list."""
 
     def __init__(self, tree: FaultTree) -> None:

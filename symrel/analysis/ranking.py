@@ -13,12 +13,13 @@ from symrel.formula import points
 from symrel.formula.formula import Formula
 from symrel.formula.gradient import Gradient, Slopes
 from symrel.tables import Table
+from symrel.turns import TakesTurns
 
 _SHOWN = 8
 _PRECISIONS = (256, 768, 2048)
 
 
-class NamedFormulas(Mapping[str, Formula]):
+class NamedFormulas(TakesTurns, Mapping[str, Formula]):
     """Formulas by name, each derived when it is first asked for."""
 
     def __init__(self, names: Sequence[str], derive: Callable[[str], Formula]) -> None:
@@ -78,7 +79,7 @@ class Ranking(Table):
 def with_defaults(formula: Formula, point: Mapping[str, Node]) -> Formula:
     """The same formula, with these values as its nominal ones."""
     nominal = {**formula.nominal, **{name: to_sympy(node) for name, node in point.items()}}
-    return Formula(formula._root, replace(formula._context, nominal=nominal), formula._origin)
+    return Formula(formula._root, replace(formula._context, nominal=nominal), formula._recipe)
 
 
 def gradients(formula: Formula, point: Mapping[str, Node]) -> Iterator[Slopes]:

@@ -5,7 +5,6 @@ import functools
 import math
 import os
 import pickle
-import threading
 from collections.abc import Iterable, Iterator, Mapping
 from types import MappingProxyType
 from typing import Any
@@ -20,6 +19,7 @@ from symrel.formula import arguments, points
 from symrel.formula.formula import Formula
 from symrel.printing.labels import Label
 from symrel.tables import Table, number_text
+from symrel.turns import turn
 
 MAX_POINTS = 20_000_000
 _MAX_AXES = 24
@@ -30,18 +30,6 @@ _QUEUED = 256
 _SHOWN = 20
 
 _Arrays = dict[str, np.ndarray]
-
-# The working precisions of FLINT and mpmath belong to the process, so its threads must take turns.
-_turn = threading.Lock()
-
-
-def _new_lock() -> None:
-    global _turn
-    _turn = threading.Lock()
-
-
-if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_new_lock)  # the thread that holds the old one is not in the child
 
 
 class Sweep:
@@ -116,7 +104,7 @@ def sweep(
         raise ModelError(f"executor is an object such as ProcessPoolExecutor(), not {quoted(executor)}.")
     axes = _axes(over, formula)
     grid = {name: axes[name] for name in sorted(axes, key=lambda name: name == "t")}
-    with _turn:
+    with turn():
         formula, fixed = _checked(formula, grid, values)
     result, done = np.empty([len(axis) for axis in grid.values()]), 0
     futures: collections.deque[Any] = collections.deque()
@@ -207,7 +195,7 @@ def _results(
     """In the order of the chunks. `futures` holds all that is unfinished, for the caller to cancel."""
     if executor is None:
         for chunk in chunks:
-            with _turn:
+            with turn():
                 part = formula(fixed | chunk)
             yield part
         return
@@ -229,6 +217,6 @@ def _unpacked(packed: bytes) -> tuple[Formula, dict[str, Any]]:
 
 
 def _evaluate_chunk(packed: bytes, chunk: _Arrays) -> np.ndarray:
-    with _turn:
+    with turn():
         formula, fixed = _unpacked(packed)
         return formula(fixed | chunk)

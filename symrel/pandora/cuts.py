@@ -24,7 +24,6 @@ def minimal_cuts(root: Term, max_order: int | None, no_ties: bool) -> list[Cut]:
     variables = [term for term, cuts in own.items() if cuts and cuts[0]]
 
     def function(manager: Any) -> Any:
-        manager.add_vars(len(variables))
         done = {term: manager.true() if cuts else manager.false() for term, cuts in own.items()}
         done |= {term: manager.var(level) for level, term in enumerate(variables)}
         for term in (term for term in order if parts[term]):
@@ -32,7 +31,8 @@ def minimal_cuts(root: Term, max_order: int | None, no_ties: bool) -> list[Cut]:
             done[term] = functools.reduce(operator.and_ if term.op == AND else operator.or_, inputs)
         return done[root]
 
-    sets, top = decision.minimal_sets("the cut sets", *decision.build("the tree", function), len(variables))
+    diagram, whole = decision.build("the tree", len(variables), function)
+    sets, top = decision.minimal_sets("the cut sets", diagram, whole, len(variables))
     return _listed(sets, top, [own[term] for term in variables], max_order)
 
 

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -12,10 +13,15 @@ from symrel.errors import ModelError, SymrelError, listing, quoted, suggestion
 from symrel.models.lifetimes import Range
 from symrel.models.nominal import signed_names
 from symrel.models.tree import FaultTree, quantities
+from symrel.turns import TakesTurns
 
 
 class NotApplicable(SymrelError):
     """A solver cannot take this model, or is not installed. The message says why."""
+
+
+class SolverBroke(NotApplicable):
+    """A solver should have taken this model, but crashed or gave an error."""
 
 
 def known_values(tree: FaultTree, values: Mapping[Any, Any] | None) -> dict[str, sympy.Expr]:
@@ -35,7 +41,7 @@ def known_values(tree: FaultTree, values: Mapping[Any, Any] | None) -> dict[str,
     return known
 
 
-class Numbers:
+class Numbers(TakesTurns):
     """Turns a parameter of the tree into a float. `values` take the place of its nominal values."""
 
     def __init__(self, tree: FaultTree, values: Mapping[Any, Any] | None = None) -> None:
@@ -76,6 +82,6 @@ def checked_times(times: Any) -> tuple[float, ...]:
     times = times.tolist() if hasattr(times, "tolist") else times
     given = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
     for time in given:
-        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 <= float(time) < math.inf:
+        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 <= time <= sys.float_info.max:
             raise ModelError(f"A time is a finite number that is not negative, not {time!r}.")
     return tuple(map(float, given))

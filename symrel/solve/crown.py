@@ -21,13 +21,14 @@ class Crown(NamedTuple):
 
 def build(crown: Crown) -> tuple[Diagram, int]:
     if crown.gates:
-        return decision.build(crown.top.title, lambda manager: _top_function(crown, manager))
+        return decision.build(
+            crown.top.title, len(crown.levels), lambda manager: _top_function(crown, manager)
+        )
     diagram = Diagram()
     return diagram, diagram.node(crown.levels[crown.top], TRUE, FALSE)
 
 
 def _top_function(crown: Crown, manager: Any) -> Any:
-    manager.add_vars(len(crown.levels))
     variables = {unit: manager.var(level) for unit, level in crown.levels.items()}
     values = variables | dict.fromkeys(crown.gates, manager.false())
     position = {gate: index for index, gate in enumerate(crown.gates)}

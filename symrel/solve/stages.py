@@ -14,12 +14,12 @@ from typing import Any
 
 import numpy as np
 
-from symrel import decision, progress
+from symrel import decision, managers, progress
 from symrel.errors import TooLarge
 from symrel.solve.circuit import AND, NOT, OR, TRUE, XOR, Circuit
 
 MAX_NODES = 1 << 23  # made on the way to one diagram
-_SMALL = 1 << 12
+_SMALL = managers.SMALL
 _FEW = 150  # up to here, single calls beat a file and NumPy
 _ROOM = 1 << 24  # floats at a time
 _OPERATORS = {AND: operator.and_, OR: operator.or_, XOR: operator.xor}
@@ -167,38 +167,29 @@ def _function(
 
 
 class Workshop:
-    """Makes diagrams of one kind, "bdd" or "zbdd". The small ones share a manager of OxiDD's."""
+    """Makes diagrams of one kind, "bdd" or "zbdd"."""
 
     def __init__(self, kind: str) -> None:
         self._kind = kind
-        self._small: Any = None
 
     def attempt(self, work: Callable[[Any], Any], variables: int, capacity: int) -> Table | None:
-        from oxidd.bdd import BDDManager
         from oxidd.util import DDMemoryError
-        from oxidd.zbdd import ZBDDManager
 
         if 3 * variables > capacity:
             return None
-        manager: Any = self._small if capacity <= _SMALL else None
-        self._small = None
-        if manager is None or manager.num_inner_nodes() > _SMALL // 2:
-            manager = (BDDManager if self._kind == "bdd" else ZBDDManager)(
-                capacity, min(capacity // 2, 1 << 21), 1
-            )
-        manager.add_vars(max(0, variables - manager.num_vars()))
-        try:
-            root = work(manager)
-        except DDMemoryError:
-            return None
-        self._small = manager if capacity <= _SMALL else None
-        ends = (manager.false(), manager.true()) if self._kind == "bdd" else (manager.empty(), manager.base())
-        if root not in ends and root.node_count() > _FEW:
+        with managers.lent(self._kind, capacity, variables) as manager:
             try:
-                return _exported(root)
-            except OSError:  # there is nowhere to write
-                pass
-        return _copied(root, ends)
+                root = work(manager)
+            except DDMemoryError:
+                return None
+            is_bdd = self._kind == "bdd"
+            ends = (manager.false(), manager.true()) if is_bdd else (manager.empty(), manager.base())
+            if root not in ends and root.node_count() > _FEW:
+                try:
+                    return _exported(root)
+                except OSError:  # there is nowhere to write
+                    pass
+            return _copied(root, ends)
 
     def make(self, work: Callable[[Any], Any], variables: int, size: int, what: str) -> Table:
         """With as much room as it takes, for a diagram that is likely to need the given size."""
