@@ -141,9 +141,94 @@ def test_the_note_tells_of_cancellation():
 def test_refusals():
     with pytest.raises(sr.NoClosedForm, match="integrals"):
         sr.export(sr.unreliability(sr.Pand(sr.Event("A", sr.Weibull(1.5, 100)), sr.Event("B", rate=0.01))))
-    with pytest.raises(sr.NoClosedForm, match="subs"):
-        sr.export(sr.unreliability(sr.example("pond_power")), "c")
     with pytest.raises(sr.ModelError, match="takes a formula"):
         sr.export(sr.parse("A"))
     with pytest.raises(sr.ModelError, match="fortran"):
         sr.export(sr.mttf(sr.parse("A")), "fortran")
+
+
+def cycle(*rates):
+    """Up in state 0, and down on the way round."""
+    size = len(rates)
+    moves = [(n, (n + 1) % size, rate) for n, rate in enumerate(rates)]
+    return sr.Markov(moves, 0, list(range(1, size)))
+
+
+def down_in_cycle(time, *rates):
+    size = len(rates)
+    generator = np.diag(rates) @ (np.roll(np.eye(size), 1, axis=1) - np.eye(size))
+    return scipy.linalg.expm(time * generator)[0, 1:].sum()
+
+
+@needs_compiler
+@pytest.mark.parametrize("rates", [(1e-3, 0.1, 0.1), (1, 1, 1), (1, 2, 30)], ids=["complex", "equal", "real"])
+def test_poles_that_may_be_complex(tmp_path, rates):
+    formula, values = sr.unavailability(cycle("a", "b", "I")), dict(zip("abI", rates, strict=True))
+    expected = down_in_cycle(2.4, *rates)
+    assert in_python(formula)([2.4], **values) == close([expected], 1e-10)
+    in_order = ", ".join(str(values[free.name]) for free in formula.parameters)
+    assert in_c(tmp_path, formula, f"2.4, {in_order}") == close([expected], 1e-10)
+
+
+@needs_compiler
+def test_complex_poles_under_gates(tmp_path):
+    parts = [sr.Event(name, cycle(*rates)) for name, rates in (("A", "abc"), ("B", "cab"))]
+    formula = sr.unavailability(sr.Or(*parts)).diff("t")
+
+    def down(time):
+        return 1 - (1 - down_in_cycle(time, 1, 2, 3)) * (1 - down_in_cycle(time, 3, 1, 2))
+
+    expected = (down(0.50001) - down(0.49999)) / 0.00002
+    found = [in_python(formula)(0.5, a=1, b=2, c=3), *in_c(tmp_path, formula, "0.5, 1, 2, 3")]
+    assert found == close([expected] * 2, 1e-7)
+
+
+def cold_spares(*rates):
+    units = [sr.Event(f"E{n}", rate=rate, dormancy=0 if n else None) for n, rate in enumerate(rates)]
+    return sr.reliability(sr.Spare(*units))
+
+
+@pytest.mark.parametrize("gap", [0, *np.logspace(-16, -1, 16)])
+def test_close_rates_are_right_or_stop(gap):
+    for count in (2, 3, 4):
+        rates = 1 + gap * np.arange(count)
+        generator = np.diag(rates[:-1], 1) - np.diag(rates)
+        expected = sum(np.linalg.matrix_power(generator, n)[0].sum() / math.factorial(n) for n in range(40))
+        function = in_python(cold_spares(*"abcd"[:count]))
+        try:
+            found = function(1, **dict(zip("abcd", rates, strict=False)))
+        except ValueError as error:
+            found = str(error)
+        if isinstance(found, str):
+            assert "coincide" in found
+            assert gap < 1e-3
+        else:
+            assert found == close(expected, 1e-6)
+
+
+@pytest.mark.parametrize("rates", [(2, 2, 2, 2), (1, 2, 3, 4), (1e-6, 1, 1, 1)])
+@needs_compiler
+def test_a_sum_over_complex_roots(tmp_path, rates):
+    formula = sr.unavailability(cycle(*"abcd"))
+    assert in_c(tmp_path, formula, ", ".join(map(str, (1, *rates)))) == close(
+        [down_in_cycle(1, *rates)], 1e-8
+    )
+    function = in_python(formula)
+    assert function(1, **dict(zip("abcd", rates, strict=True))) == close(down_in_cycle(1, *rates), 1e-8)
+
+
+def test_repeated_poles_stop():
+    with pytest.raises(ValueError, match="coincide"):  # the poles are the roots of (s + 3)^2
+        in_python(sr.unavailability(cycle(*"abc")))(1, a=1, b=1, c=4)
+    # (s + 1)^2 (s + x)^2 - x^2 has a double root where (x - 1)^2 = 4x.
+    x = 3 + math.sqrt(8)
+    with pytest.raises(ValueError, match="coincide"):
+        in_python(sr.unavailability(cycle(*"abcd")))(1, a=1, b=1, c=x, d=x)
+
+
+@needs_compiler
+def test_c_stops_with_a_message_at_equal_rates(tmp_path, capfd):
+    with pytest.raises(subprocess.CalledProcessError):
+        in_c(tmp_path, cold_spares("a", "result"), "1, 2, 2")
+    assert "coincide" in capfd.readouterr().err
+    assert in_c(tmp_path, cold_spares("a", "result"), "1, 1, 2") == close([2 / math.e - math.exp(-2)])

@@ -13,7 +13,7 @@ from symrel.algebra.stability import stabilised
 from symrel.errors import ModelError, NoClosedForm, TooLarge, quoted, suggestion
 from symrel.formula.formula import Formula
 from symrel.printing.labels import Label
-from symrel.render import code_accuracy, code_library
+from symrel.render import code_accuracy, code_guard, code_library
 from symrel.render.code_names import identifiers, inert
 from symrel.render.code_steps import Steps
 
@@ -58,7 +58,9 @@ def export(formula: Formula, language: str = "numpy", *, name: str | None = None
     names = sorted(listed, key=parameters.natural_key)
     wanted = name or _function_name(label)
     function = identifiers([wanted], language)[wanted]
-    spelled = identifiers([*variables, *names], language, [f"{function}_gamma"])
+    spelled = identifiers(
+        [*variables, *names], language, [f"{function}_gamma", f"{function}_expm1", f"{function}_roots"]
+    )
     nominal = {key: float(value) for key, value in formula.nominal.items() if key in listed}
     measurable = len(nominal) == len(names) and "s" not in variables
     times = code_accuracy.trial_times(formula) if measurable and variables else None
@@ -66,10 +68,13 @@ def export(formula: Formula, language: str = "numpy", *, name: str | None = None
     steps = Steps(form, inputs | ({} if times is None else {"t": ("t", times)}), language, function)
     notes = [f"{function}: a formula from symrel.", ""]
     notes += _parameter_lines(names, spelled, nominal, language)
-    accuracy = "Accuracy: plain doubles, with no error control and no check of the arguments."
-    notes += [*textwrap.wrap(" ".join([accuracy, *code_accuracy.hazards(form, spelled)]), _WIDTH), ""]
+    accuracy = "Accuracy: plain doubles, with no error control and no check of the ranges."
+    notes += [
+        *textwrap.wrap(" ".join([accuracy, *code_accuracy.hazards(form, spelled, language)]), _WIDTH),
+        "",
+    ]
     if measurable:
-        notes += code_accuracy.measured(formula, times, steps.result.value)
+        notes += code_accuracy.measured(formula, times, steps.value)
         if language == "c":
             notes += [
                 "",
@@ -80,10 +85,11 @@ def export(formula: Formula, language: str = "numpy", *, name: str | None = None
         notes.append(f"The error was not measured, since {cause}.")
     unused = [spelled[key] for key in spelled if key not in mentioned and not (key == "t" and form.timed)]
     arguments = [spelled[key] for key in names]
+    result = identifiers(["result"], language, [function, *spelled.values()])["result"]
     if language == "c":
-        return _c(function, variables, arguments, unused, steps, notes)
+        return _c(function, result, variables, arguments, unused, steps, notes)
     defaults = {spelled[key]: value for key, value in nominal.items()}
-    return _python(function, variables, arguments, defaults, unused, steps, notes)
+    return _python(function, result, variables, arguments, defaults, unused, steps, notes)
 
 
 def _checked(formula: object, language: object, name: object) -> str:
@@ -103,7 +109,7 @@ def _checked(formula: object, language: object, name: object) -> str:
 def _closed(formula: Formula) -> Node:
     advice = "Put in numbers first, as in f.subs(f.nominal), or export a part of the model."
     form = formula._evaluator.closed
-    if form is None:
+    if form is None or graph.holds(form, Op.CHAIN):  # for evaluating, a long cycle waits for its numbers
         try:
             form = formula._written_out
         except TooLarge:
@@ -145,8 +151,15 @@ def _signature(start: str, arguments: Sequence[str], end: str) -> str:
     return line if len(line) <= _WIDTH else f"{start}(\n    " + ",\n    ".join(arguments) + f"\n){end}"
 
 
+def _message(function: str) -> list[str]:
+    """String literals that both languages join."""
+    lines = textwrap.wrap(f"{function}: {code_guard.MESSAGE}", _WIDTH - 16, drop_whitespace=False)
+    return [f'"{line}"' for line in lines]
+
+
 def _python(
     function: str,
+    result: str,
     variables: Sequence[str],
     arguments: Sequence[str],
     defaults: Mapping[str, float],
@@ -155,9 +168,20 @@ def _python(
     notes: Sequence[str],
 ) -> str:
     shapes = "".join(f" + np.zeros_like({word})" for word in unused)
-    body = [*(f"{word} = {text}" for word, text in steps.lines), f"return {steps.result.text}{shapes}"]
-    code = "\n".join(body)
-    if "np.where(" in code:
+    body = [f"{word} = {term.text}" for word, term in steps.lines]
+    code = "\n".join([*body, steps.result.text])
+    if steps.may_fail:
+        body.append(f"{result} = {steps.result.text}{shapes}")
+        body = [
+            'with np.errstate(all="ignore"):  # the result is checked below',
+            *(f"    {line}" for line in body),
+        ]
+        close = f" or not np.all({steps.share.text} >= {code_guard.LEAST_SHARE})" if steps.share else ""
+        body += [f"if np.any(np.isnan({result})){close}:", "    raise ValueError("]
+        body += [*(f"        {line}" for line in _message(function)), "    )", f"return {result}"]
+    else:
+        body.append(f"return {steps.result.text}{shapes}")
+    if "np.where(" in code and not steps.may_fail:
         comment = "  # np.where also computes the branch that it drops"
         body = [f'with np.errstate(all="ignore"):{comment}', *(f"    {line}" for line in body)]
     body[:0] = [f"{word} = np.asarray({word}, dtype=float)" for word in (*variables, *arguments)]
@@ -174,6 +198,7 @@ def _python(
 
 def _c(
     function: str,
+    result: str,
     variables: Sequence[str],
     arguments: Sequence[str],
     unused: Sequence[str],
@@ -186,14 +211,35 @@ def _c(
         declared[len(variables) :] = [f"const double {array}[{len(arguments)}]"]
         body += [f"const double {word} = {array}[{index}];" for index, word in enumerate(arguments)]
     body += [f"(void) {word};" for word in unused]
-    body += [
-        *(f"const double {word} = {text};" for word, text in steps.lines),
-        f"return {steps.result.text};",
-    ]
+    for word, term in steps.lines:
+        body.append(f"const double {'complex ' if term.is_complex else ''}{word} = {term.text};")
+    headers = ["math"]
+    if steps.is_complex or steps.finds_roots:
+        headers.insert(0, "complex")
+    if steps.may_fail:
+        headers.insert(0, "assert")
+        close = f" || !({steps.share.text} >= {code_guard.LEAST_SHARE})" if steps.share else ""
+        body += [
+            f"const double {result} = {steps.result.text};",
+            f"if (isnan({result}){close}) {{",
+            "    assert(!",
+        ]
+        body += [
+            *(f"        {line}" for line in _message(function)),
+            "    );",
+            "    return NAN;",
+            "}",
+            f"return {result};",
+        ]
+    else:
+        body.append(f"return {steps.result.text};")
+    needs_expm1 = any(f"{function}_expm1(" in line for line in body)
     needs_gamma = any(f"{steps.helper}(" in line for line in body)
     blocks = [
         "\n".join(["/*", *(f" * {line}".rstrip() for line in notes), " */"]),
-        "#include <math.h>",
+        "\n".join(f"#include <{header}.h>" for header in headers),
+        *[code_library.COMPLEX_EXPM1.replace("NAME", f"{function}_expm1")] * needs_expm1,
+        *[code_library.SUM_OVER_ROOTS_IN_C.replace("NAME", f"{function}_roots")] * steps.finds_roots,
         *[code_library.INCOMPLETE_GAMMA.replace("NAME", steps.helper)] * needs_gamma,
         _signature(f"double {function}", declared or ["void"], "") + "\n    ".join(["\n{", *body]) + "\n}",
     ]

@@ -11,6 +11,7 @@ from symrel.algebra.graph import Node, Op
 from symrel.analysis.horizon import whole_rise
 from symrel.errors import SymrelError, listing, warn
 from symrel.formula.formula import Formula
+from symrel.render import code_guard
 
 _DECADES = 6
 _STEPS = 4  # in each decade
@@ -25,7 +26,7 @@ def trial_times(formula: Formula) -> np.ndarray:
     )
 
 
-def hazards(form: Node, names: Mapping[str, str]) -> list[str]:
+def hazards(form: Node, names: Mapping[str, str], language: str) -> list[str]:
     """Sentences on the values at which this form fails though the formula has a value."""
     nodes = graph.walk([form])
     divisors = {base for n in nodes if n.op is Op.PRODUCT for base, power in graph.factors(n) if power < 0}
@@ -38,17 +39,22 @@ def hazards(form: Node, names: Mapping[str, str]) -> list[str]:
     if differences:
         notes.append(
             f"It divides by a difference of rates: {listing(differences, 3)}. It loses digits as a difference "
-            "nears 0, and fails at 0. For rates that coincide, make them equal with subs first, and export that."
+            "nears 0, and stops once half are gone. "
+            "For rates that coincide, make them equal with subs first, and export that."
         )
     if len(doubtful) > len(differences) or any(n.data in ("root", "roots") and n.symbolic for n in nodes):
         notes.append(
-            "It has divisors or roots that may vanish, coincide or turn complex at some values of the parameters. "
-            "There it fails: put such values in with subs first, and export that."
+            "It has divisors or roots that may vanish or coincide at some values of the parameters. "
+            "There it stops: put such values in with subs first, and export that."
         )
     if not notes:
         notes.append("It divides by no difference of rates.")
     if divisors:
-        notes.append("A parameter of 0 may give NaN.")
+        notes.append("A parameter of 0 may stop it.")
+    if code_guard.may_fail(nodes) and language == "c":
+        notes.append("It stops by a failed assertion, or with NDEBUG returns NaN.")
+    elif code_guard.may_fail(nodes):
+        notes.append("It stops by raising ValueError.")
     return notes
 
 
@@ -63,10 +69,10 @@ def measured(formula: Formula, times: np.ndarray | None, computed: Any) -> list[
     errors = [0.0 if x == y else float(abs(y - x)) for x, y in zip(values, exact, strict=True)]
     if not all(map(math.isfinite, errors)):
         warn(
-            "The exported code gives NaN or infinity at the nominal values, as it does where rates coincide. Put in "
-            'equal rates first, as in f.subs({"b": "a"}), or all numbers with f.subs(f.nominal).'
+            "The exported code stops, or gives NaN or infinity, at the nominal values, as it does where rates "
+            'coincide. Put in equal rates first, as in f.subs({"b": "a"}), or all numbers with f.subs(f.nominal).'
         )
-        return ["AT THE NOMINAL VALUES THIS CODE FAILS: it gives NaN or infinity. Use subs first."]
+        return ["AT THE NOMINAL VALUES THIS CODE FAILS: it stops, or gives NaN or infinity. Use subs first."]
     shares = [
         e / abs(float(y)) if float(y) else math.inf if e else 0.0 for e, y in zip(errors, exact, strict=True)
     ]

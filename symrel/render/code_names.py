@@ -8,15 +8,17 @@ from collections.abc import Collection, Sequence
 _C_WORDS = """auto break case char const continue default do double else enum extern float for goto if inline int long
 register restrict return short signed sizeof static struct switch typedef union unsigned void volatile while asm
 typeof typeof_unqual bool true false alignas alignof constexpr nullptr static_assert thread_local main linux unix
-i386 errno signgam math_errhandling float_t double_t NAN INFINITY MAXFLOAT NULL fpclassify signbit"""
+i386 errno signgam math_errhandling float_t double_t NAN INFINITY MAXFLOAT NULL fpclassify signbit
+assert NDEBUG I complex imaginary CMPLX CMPLXF CMPLXL"""
 _C_FUNCTIONS = """a?(sin|cos|tan)h? atan2 exp exp2 exp10 expm1 frexp ilogb ldexp log log10 log1p log2 logb modf
 scalb(l?n)? cbrt f?abs hypot pow sqrt erfc? [lt]?gamma ceil floor nearbyint l?l?rint l?l?round trunc fmod remainder
 remquo copysign nan next(after|toward) fdim fmax fmin fma [jy][01n] drem finite significand
-is(nan|inf|finite|normal|unordered|lessgreater|(less|greater)(equal)?)"""
+is(nan|inf|finite|normal|unordered|lessgreater|(less|greater)(equal)?)
+ca?(sin|cos|tan)h? cexp clog cpow csqrt cabs carg creal cimag conj cproj"""
 _C_TAKEN = re.compile(
     rf"{'|'.join(_C_WORDS.split())}|({'|'.join(_C_FUNCTIONS.split())})[fl]?|(M|FP|MATH|HUGE)_\w*[A-Za-z0-9]"
 )
-_PYTHON_TAKEN = frozenset({"np", "special", "float", "complex", "sum_over_roots"})
+_PYTHON_TAKEN = frozenset({"np", "special", "float", "complex", "sum_over_roots", "ValueError"})
 
 
 def identifiers(names: Sequence[str], language: str, taken: Collection[str] = ()) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """A graph as straight-line code. Each expression carries the value that it computes, rounding included."""
 
 import collections
+import functools
 import itertools
 import math
 import operator
@@ -11,11 +12,12 @@ import numpy as np
 from flint import acb_poly, ctx, fmpq, fmpq_poly
 
 from symrel.algebra import graph
-from symrel.algebra.functions import FUNCTIONS
+from symrel.algebra.functions import FUNCTIONS, HALF
 from symrel.algebra.graph import TIME, ZERO, Node, Op
 from symrel.algebra.special import root_parts
 from symrel.errors import NoClosedForm
 from symrel.formula.floats import to_float
+from symrel.render import code_guard
 from symrel.render.code_library import sum_over_roots
 
 _SUM, _PRODUCT, _POWER, _ATOM = range(4)
@@ -37,7 +39,17 @@ _CALLS = {  # in NumPy, and in C
         "np.exp(special.xlogy(({0}) - 1.0, {1}) - ({1}) - special.gammaln({0}))",
         "(({1}) > 0.0 ? exp((({0}) - 1.0)*log({1}) - ({1}) - lgamma({0})) : pow(0.0, ({0}) - 1.0))",
     ),
+    "abs": ("np.abs({0})", "fabs({0})"),
     "switch": ("np.where({0} >= 0.0, {1}, {2})", "({0} >= 0.0 ? {1} : {2})"),
+}
+_COMPLEX_CALLS: dict[str, tuple[Any, str]] = {  # the function, and its name in C
+    "exp": (np.exp, "cexp"),
+    "expm1": (np.expm1, "{function}_expm1"),
+    "log": (np.log, "clog"),
+    "sin": (np.sin, "csin"),
+    "cos": (np.cos, "ccos"),
+    "power": (np.power, "cpow"),
+    "abs": (np.abs, "cabs"),
 }
 
 
@@ -46,34 +58,105 @@ class Term(NamedTuple):
     level: int  # how tightly it binds
     value: Any
 
+    @property
+    def is_complex(self) -> bool:
+        return np.iscomplexobj(self.value)
+
     def within(self, level: int) -> str:
         return self.text if self.level >= level else f"({self.text})"
 
 
 class Steps:
-    """`lines` assigns the temporaries, and `result` uses them. `inputs` has an identifier and a value by name."""
+    """`lines` assigns the temporaries, and `result` uses them. `inputs` has an identifier and a value by name.
+
+    If the code `may_fail`, it must check its result, and that the `share` of precision, if there is one, is enough.
+    """
 
     def __init__(
         self, root: Node, inputs: Mapping[str, tuple[str, Any]], language: str, function: str
     ) -> None:
-        self.lines: list[tuple[str, str]] = []
+        self.lines: list[tuple[str, Term]] = []
         self.helper, self.finds_roots = f"{function}_gamma", False
+        self._function = function
         self._in_c = language == "c"
         taken = {function, *(identifier for identifier, _ in inputs.values())}
         self._names = (name for n in itertools.count(1) if (name := f"x{n}") not in taken)
         self._inputs = {name: Term(text, _ATOM, value) for name, (text, value) in inputs.items()}
         self._done: dict[Node, Term] = {}
         order = graph.walk([root])
+        self._radicals = code_guard.radicals_of_poles(order)
+        self._shares: dict[Node, Term | None] = {}
+        self._known: dict[str, Term] = {}
+        self.may_fail, self.is_complex = code_guard.may_fail(order), bool(self._radicals)
         uses = collections.Counter(arg for node in order for arg in node.args)
         with np.errstate(all="ignore"):
             for node in order:
                 term = self._term(node)
                 apart = (uses[node] > 1 and node.args) or (len(term.text) > _WIDTH * 0.6 and node is not root)
                 self._done[node] = self._named(term) if apart else term
-        self.result = self._done[root]
+            for node in order:
+                self._shares[node] = self._share(node)
+        self.result, self.share = self._real(self._done[root]), self._shares[root]
+
+    @property
+    def value(self) -> Any:
+        """What the code gives at the inputs' values, or NaN where it stops."""
+        if self.share is None:
+            return self.result.value
+        return np.where(self.share.value >= code_guard.LEAST_SHARE, self.result.value, np.nan)
+
+    def _share(self, node: Node) -> Term | None:
+        """As `code_guard` defines it, or None where it is always 1."""
+        shares = [self._shares[arg] for arg in node.args]
+        if node.op is Op.CALL and node.data == "switch" and any(shares[1:]):
+            branches = [share or _literal(1.0) for share in shares[1:]]
+            chosen = self._once(self._call("switch", [self._done[node.args[0]], *branches]))
+            return self._least([shares[0], chosen])
+        if node.op is not Op.PRODUCT:
+            return self._least(shares)
+        # Functions of time, such as modules, have each done their cancelling before they are multiplied.
+        factors = [self._least([self._shares[arg] for arg in node.args if arg.timed])]
+        for base, power in graph.factors(node):
+            if not base.timed:
+                factors.append(self._shares[base])
+            if power < 0 and (difference := code_guard.vanishing(base)):
+                factors += [self._gap(difference)] * -power
+        present = sorted((factor for factor in factors if factor), key=lambda factor: factor.text)
+        if not present:
+            return None
+        return functools.reduce(lambda left, right: self._once(self._joined(left, "*", right)), present)
+
+    def _least(self, shares: Sequence[Term | None]) -> Term | None:
+        distinct = {share.text: share for share in shares if share}
+        if not distinct:
+            return None
+        ordered = [distinct[text] for text in sorted(distinct)]
+        return functools.reduce(lambda left, right: self._once(self._call("min", [left, right])), ordered)
+
+    def _gap(self, difference: Node) -> Term:
+        key = f"gap of {id(difference)}"
+        if key not in self._known:
+            constant, terms = graph.summands(difference)
+            sizes = [(abs(weight), self._call("abs", [self._done[term]])) for term, weight in terms]
+            gap = self._joined(
+                self._call("abs", [self._done[difference]]), "*", _literal(fmpq(code_guard.APART))
+            )
+            gap = self._joined(gap, "/", self._sum(abs(constant), sizes))
+            self._known[key] = self._named(self._call("min", [gap, _literal(1.0)]))
+        return self._known[key]
+
+    def _once(self, term: Term) -> Term:
+        if term.text not in self._known:
+            self._known[term.text] = self._named(term)
+        return self._known[term.text]
+
+    def _real(self, term: Term) -> Term:
+        if not term.is_complex:
+            return term
+        return Term(f"{'creal' if self._in_c else 'np.real'}({term.text})", _ATOM, np.real(term.value))
 
     def _named(self, term: Term) -> Term:
-        self.lines.append((name := next(self._names), term.text))
+        self.lines.append((name := next(self._names), term))
         return Term(name, _ATOM, term.value)
 
     def _term(self, node: Node) -> Term:
@@ -89,6 +172,12 @@ class Steps:
                 return self._product(list(zip(args, node.data, strict=True)))
             case Op.DECAY:
                 return self._call("exp", [_negated(self._joined(args[0], "*", self._inputs[TIME.data]))])
+            case Op.CALL if node in self._radicals:
+                text = f"csqrt({args[0].text})" if self._in_c else f"np.sqrt({args[0].text} + 0j)"
+                radical = Term(text, _ATOM, np.sqrt(args[0].value + 0j))
+                if node.args[1] is HALF:
+                    return radical
+                return self._call("power", [radical, self._joined(args[1], "*", _literal(2.0))])
             case Op.CALL if node.data == "roots":
                 return self._roots(node)
             case Op.CALL:
@@ -118,7 +207,8 @@ class Steps:
         total = None
         for base, power in sorted(factors, key=lambda pair: (pair[1] < 0, pair[0].level, pair[0].text)):
             if (size := abs(power)) > 1:
-                text = f"pow({base.text}, {size})" if self._in_c else f"{base.within(_ATOM)}**{size}"
+                name = "cpow" if base.is_complex else "pow"
+                text = f"{name}({base.text}, {size})" if self._in_c else f"{base.within(_ATOM)}**{size}"
                 base = Term(text, _POWER, base.value**size)
             if total is None and power > 0:
                 total = base
@@ -134,24 +224,38 @@ class Steps:
             raise NoClosedForm(
                 f'This formula holds the function {name}, which C lacks. Export it as "numpy".'
             )
+        if name in _COMPLEX_CALLS and any(arg.is_complex for arg in args):
+            function, in_c = _COMPLEX_CALLS[name]
+            listed = ", ".join(arg.text for arg in args)
+            called = in_c.format(function=self._function) if self._in_c else f"np.{name}"
+            return Term(f"{called}({listed})", _ATOM, function(*(arg.value for arg in args)))
+        if name == "switch":
+            args = [self._real(args[0]), *args[1:]]
+        elif any(arg.is_complex for arg in args):
+            raise NoClosedForm(
+                f"This formula takes {name} of a pole that may be complex, which cannot be exported as code. "
+                "Put in numbers first, as in f.subs(f.nominal)."
+            )
         text = pattern.format(*(arg.text for arg in args), helper=self.helper)
-        return Term(text, _ATOM, np.float64(0) + FUNCTIONS[name].floats(*(arg.value for arg in args)))
+        compute = np.abs if name == "abs" else FUNCTIONS[name].floats
+        return Term(text, _ATOM, np.float64(0) + compute(*(arg.value for arg in args)))
 
     def _roots(self, node: Node) -> Term:
         parts, time = root_parts(node.args), self._done[node.args[-1]]
         if all(value.op is Op.NUMBER for part in parts for value in part):
             return self._residues([[value.data for value in part] for part in parts], time)
-        if self._in_c:
-            raise NoClosedForm(
-                "This formula sums over the roots of a polynomial with parameters in it, which C cannot find. "
-                'Put in numbers first, as in f.subs(f.nominal), or export it as "numpy".'
-            )
         self.finds_roots = True
         trimmed = (list(itertools.dropwhile(lambda value: value is ZERO, part[::-1])) for part in parts)
-        p, a, b = ([self._done[value] for value in part] for part in trimmed)
-        lists = (f"[{', '.join(term.text for term in part)}]" for part in (p, a, b))
-        names = ", ".join(self._named(Term(text, _ATOM, None)).text for text in lists)
+        p, a, b = ([self._real(self._done[value]) for value in part] for part in trimmed)
         value = sum_over_roots([c.value for c in p], [c.value for c in a], [c.value for c in b], time.value)
+        lists = [", ".join(term.text for term in part) for part in (p, a, b)]
+        if self._in_c:
+            arrays = (
+                f"(const double[]) {{{text}}}, {len(part)}"
+                for text, part in zip(lists, (p, a, b), strict=True)
+            )
+            return Term(f"{self._function}_roots({', '.join(arrays)}, {time.text})", _ATOM, value)
+        names = ", ".join(self._named(Term(f"[{text}]", _ATOM, None)).text for text in lists)
         return Term(f"sum_over_roots({names}, {time.text})", _ATOM, value)
 
     def _residues(self, parts: Sequence[Sequence[fmpq]], time: Term) -> Term:
