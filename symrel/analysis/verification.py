@@ -3,21 +3,21 @@
 import contextlib
 import functools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from symrel import parameters, progress
 from symrel.analysis import availability, measures
 from symrel.analysis.claims import Claim, ClaimCheck
-from symrel.analysis.references import SOLVERS, Answer, Job
+from symrel.analysis.references import SOLVERS, Answer, Job, Solver
 from symrel.analysis.samples import samples
-from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted, suggestion
+from symrel.errors import ModelError, NoClosedForm, SymrelError, TooLarge, listing, quoted, suggestion
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
 from symrel.models.snapshots import with_instants
 from symrel.models.tree import FaultTree
-from symrel.reference.inputs import NotApplicable, Numbers, checked_times, known_values
+from symrel.reference.inputs import NotApplicable, Numbers, SolverBroke, checked_times, known_values
 from symrel.tables import Table, number_text
 
 AGREES, DISAGREES, INCONCLUSIVE = "agrees", "disagrees", "inconclusive"
@@ -47,6 +47,7 @@ class Verification(Table):
         left_out: Mapping[str, str],
         claim: ClaimCheck | None,
         notes: Sequence[str],
+        broken: Sequence[str] = (),
     ) -> None:
         self.left_out, self.claim = MappingProxyType(dict(left_out)), claim
         self.values = MappingProxyType({name: float(value) for name, value in job.values.items()})
@@ -63,7 +64,12 @@ class Verification(Table):
             place = f" at t = {listing(f'{time:g}' for time in open_times)}" if open_times else ""
             self.verdict, reason = INCONCLUSIVE, f"no independent solver is precise enough{place}"
         else:
-            self.verdict, reason = AGREES, f"confirmed by {listing(self.solvers)}"
+            self.verdict = INCONCLUSIVE if broken else AGREES
+            reason = f"confirmed by {listing(self.solvers)}"
+        if broken:
+            reason += (
+                f", {'and' if self.verdict == DISAGREES or not agreeing else 'but'} {listing(broken)} broke"
+            )
         absent = [f"{solver} is left out. {why}" for solver, why in left_out.items()]
         closing = [
             *(repr(claim).splitlines() if claim is not None else ()),
@@ -73,7 +79,7 @@ class Verification(Table):
 
     @property
     def agrees(self) -> bool:
-        """Whether nothing disagrees, and an independent solver confirms the value at each time."""
+        """Whether nothing disagrees or broke, and an independent solver confirms the value at each time."""
         return self.verdict == AGREES
 
     def __bool__(self) -> bool:
@@ -126,10 +132,10 @@ def verify(
         exact = _claimed(stated, job.values)
     else:
         checked, stated = None if stated is None else stated.check(known, drawn, job.times, seed), None
-    rows, left_out = _compared(job, chosen, exact, notes)
+    rows, left_out, broken = _compared(job, chosen, exact, notes)
     if stated is not None:
         checked = _judged(stated, rows, job.values)
-    return Verification(rows, job, left_out, checked, notes)
+    return Verification(rows, job, left_out, checked, notes, broken)
 
 
 Exact = Callable[[str, float | None], Any]
@@ -191,7 +197,9 @@ def _judged(claim: Claim, rows: Sequence[Row], values: Mapping[str, Any]) -> Cla
 
 def _compared(
     job: Job, chosen: Sequence[str], exact: Exact, notes: list[str]
-) -> tuple[list[Row], dict[str, str]]:
+) -> tuple[list[Row], dict[str, str], list[str]]:
+    """The rows, the reason for each solver that gave none, and the solvers that broke."""
+    broken: list[str] = []
     rows: list[Row] = []
     left_out: dict[str, str] = {}
     missing: dict[tuple[str, float | None], str] = {}
@@ -199,8 +207,10 @@ def _compared(
         progress.report(f"Checking against: {title}")
         answers: list[Answer] = []
         try:
-            answers.extend(solver(job))
+            answers.extend(_asked(solver, job))
         except (NotApplicable, NoClosedForm, TooLarge) as error:
+            if isinstance(error, SolverBroke):
+                broken.append(title)
             if answers:
                 notes.append(f"{title} stopped early. {error}")
             else:
@@ -218,7 +228,17 @@ def _compared(
                 missing[answer[:2]] = f"{answer.measure}{place} has no value to check. {error}"
     notes += missing.values()
     rows.sort(key=lambda row: (row.measure, math.inf if row.time is None else row.time))
-    return rows, left_out
+    return rows, left_out, broken
+
+
+def _asked(solver: Solver, job: Job) -> Iterator[Answer]:
+    """A fault in one solver, or in a library under it, must not cost the answers of the others."""
+    try:
+        yield from solver(job)
+    except (SymrelError, Warning):
+        raise
+    except Exception as error:
+        raise SolverBroke(f"It stopped with {type(error).__name__}: {quoted(str(error), 200)}.") from error
 
 
 def _row(solver: str, value: Any, answer: Answer) -> Row:

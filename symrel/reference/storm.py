@@ -17,7 +17,7 @@ from symrel.models.constraints import Fdep
 from symrel.models.elements import PriorityGate, Spare
 from symrel.models.snapshots import with_instants
 from symrel.models.tree import FaultTree
-from symrel.reference.inputs import NotApplicable, Numbers, checked_times
+from symrel.reference.inputs import NotApplicable, Numbers, SolverBroke, checked_times
 from symrel.reference.storm_process import WORKER, OutOfTime
 from symrel.reference.storm_tree import for_storm
 
@@ -68,8 +68,8 @@ def _solved(job: "_Job", times: Sequence[float], deadline: float) -> Solution:
         return Solution(unreliability, None)
     try:
         return Solution(unreliability, job.checked(['T{}=? [F "failed"]'], deadline - time.monotonic())[0])
-    except NotApplicable:
-        if not queries:
+    except NotApplicable as error:
+        if not queries or isinstance(error, SolverBroke):
             raise
         return Solution(unreliability, None)
 

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import json
 import os
+import re
 import selectors
 import signal
 import subprocess
@@ -12,7 +13,9 @@ import threading
 from typing import Any
 
 from symrel.errors import quoted
-from symrel.reference.inputs import NotApplicable
+from symrel.reference.inputs import NotApplicable, SolverBroke
+
+_REFUSAL = re.compile(r"not ?supported|not ?implemented|WrongFormat", re.IGNORECASE)
 
 
 class OutOfTime(NotApplicable):
@@ -35,7 +38,8 @@ class Worker:
                 self.stop()
                 raise
         if isinstance(reply, str):
-            raise NotApplicable(f"Storm stopped with the message {quoted(' '.join(reply.split()), 200)}.")
+            kind = NotApplicable if _REFUSAL.search(reply) else SolverBroke
+            raise kind(f"Storm stopped with the message {quoted(' '.join(reply.split()), 200)}.")
         return list(reply)
 
     def _exchange(self, request: str, seconds: float) -> Any:
@@ -50,7 +54,7 @@ class Worker:
             if not selector.select(min(seconds, 1e6)):
                 raise OutOfTime("Storm gave no answer within its time limit.")
         if not (line := self._process.stdout.readline()):
-            raise NotApplicable("Storm crashed on this model.")
+            raise SolverBroke("Storm crashed on this model.")
         return json.loads(line)
 
     def _start(self) -> None:
@@ -68,7 +72,7 @@ class Worker:
             self._lifeline = lifeline
         except OSError as error:
             os.close(lifeline)
-            raise NotApplicable(f"The process for Storm cannot start: {error}.") from None
+            raise SolverBroke(f"The process for Storm cannot start: {error}.") from None
         finally:
             os.close(watched)
 

@@ -19,6 +19,8 @@ def _analysed(path: str, properties: str, observe_all: bool, modular: bool) -> l
     import stormpy
     import stormpy.dft
 
+    if not hasattr(stormpy.dft, "DftEnvironment"):
+        raise ImportError("symrel needs stormpy 2 or later: upgrade symrel[storm]")
     tree = stormpy.dft.prepare_for_analysis(stormpy.dft.load_dft_galileo_file(path))
     environment: Any = stormpy.dft.DftEnvironment()
     environment.model_builder_environment.use_symmetry_reduction = False  # it can change the result
