@@ -16,11 +16,12 @@ from symrel.printing import latex as latex_printing
 from symrel.printing import notebook
 from symrel.printing.labels import Label
 from symrel.solve import processes
+from symrel.turns import TakesTurns
 
 _SHOWN = 12
 
 
-class Formulas(Mapping[Any, Formula]):
+class Formulas(TakesTurns, Mapping[Any, Formula]):
     """Formulas by state, or by a pair of states. A pair that is left out has the formula 0."""
 
     def __init__(
@@ -68,8 +69,9 @@ class Formulas(Mapping[Any, Formula]):
     def _repr_latex_(self) -> str | None:
         first = list(self.values())[:_SHOWN]
         lines = max(8, 120 // max(len(first), 1))
+        share = notebook.EXPANSIONS // max(len(first), 1)  # KaTeX sees them as one formula
         shown = [
-            latex_printing.for_notebook(formula._display.brief, formula._context.label, lines)
+            latex_printing.for_notebook(formula._display.brief, formula._context.label, lines, share)
             for formula in first
         ]
         shown += [f"$\\text{{and {len(self) - _SHOWN:,} more}}$"] * (len(self) > _SHOWN)

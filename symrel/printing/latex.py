@@ -111,8 +111,13 @@ def latex(
     return found.after(latex_page.display(found.main, found.steps, key))
 
 
-def for_notebook(form: Form | Unwritten, label: Label, limit: int = BRIEF_LINES) -> str | None:
-    """LaTeX for MathJax and KaTeX, or None where the text form serves better."""
+def for_notebook(
+    form: Form | Unwritten, label: Label, limit: int = BRIEF_LINES, expansions: int = notebook.EXPANSIONS
+) -> str | None:
+    """LaTeX for MathJax and KaTeX, or None where the text form serves better.
+
+    It has at most `limit` lines, on which KaTeX expands at most `expansions` macros.
+    """
     if isinstance(form, Unwritten):
         return None
     main, steps, remarks, naming = blocks(form, label, _NOTEBOOK_WIDTH, {}, web=True)
@@ -122,6 +127,7 @@ def for_notebook(form: Form | Unwritten, label: Label, limit: int = BRIEF_LINES)
     lines += [f"& {''.join(map(_web_word, remark))}" for remark in remarks]
     lines += [rf"& {short} = {words}" for short, words in naming.legend("".join(lines))]
     shown = notebook.first_lines(lines, limit, notebook.MATH_CHARACTERS * limit // BRIEF_LINES)
+    shown = notebook.within_expansions(shown, expansions)
     if not shown:
         return None
     if len(shown) < len(lines):

@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Sequence
+from numbers import Real
 
 from symrel.errors import ModelError, TooLarge, quoted
 
 WIDTHS = {1: 345.0, 2: 229.0}  # of a column of the standard article, in points
+DIAGRAM_WIDTHS = {1: 345.0, 2: 222.0}  # a picture cannot give way, so it also fits two-column elsarticle
 MAX_LINES = 5000
 
 
@@ -13,6 +15,14 @@ def column_width(columns: object) -> float:
     if isinstance(columns, bool) or columns not in (1, 2):
         raise ModelError(f"columns is 1 or 2, the columns of the page, not {columns!r:.60}.")
     return WIDTHS[1 if columns == 1 else 2]
+
+
+def checked_length(points: object, name: str) -> float:
+    if not isinstance(points, Real) or not 100 <= float(points) <= 10_000:
+        raise ModelError(
+            f"The {name} is a number of points, at least 100 and at most 10,000, not {quoted(points)}."
+        )
+    return float(points)
 
 
 def checked_label(label: object) -> str | None:

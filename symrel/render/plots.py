@@ -23,6 +23,7 @@ from symrel.render import plot_labels
 from symrel.render.plot_bands import band as draw_band
 from symrel.render.plot_bars import draw_importance, draw_tornado
 from symrel.render.plot_curves import draw_curves, scale_axes
+from symrel.render.plot_fonts import embed_truetype
 from symrel.render.plot_fuzzy import draw_memberships
 from symrel.render.plot_points import draw_marks, marks_of
 from symrel.render.plot_replay import draw_replay
@@ -56,7 +57,9 @@ def plot(
     >>> len(axes.lines), axes.get_ylabel()
     (2, 'Unreliability ${F}({t})$')
     """
-    return _draw(thing, Request(times, values, over, points, log, ax))
+    axes = _draw(thing, Request(times, values, over, points, log, ax))
+    embed_truetype(axes)
+    return axes
 
 
 @functools.singledispatch

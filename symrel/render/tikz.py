@@ -2,13 +2,13 @@
 
 import importlib
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
-from symrel.errors import ModelError, quoted
 from symrel.models.design import Design
 from symrel.models.markov import Markov
 from symrel.models.tree import FaultTree, as_tree, quantities
 from symrel.printing.latex_names import checked_names
+from symrel.printing.latex_page import checked_length
 from symrel.render.diagram_graphs import Graph, graph_pictures
 from symrel.render.diagram_labels import Names
 from symrel.render.diagram_markov import markov_graph
@@ -50,12 +50,37 @@ def _names_in(model: object) -> set[str]:
     return symbols | {name for name in parts if name}
 
 
-def _tree_parts(tree: FaultTree, names: Names, width: float) -> list[Picture]:
+def _tree_parts(tree: FaultTree, names: Names, width: float, height: float) -> list[Picture]:
     """Shrinks only if that saves a split."""
-    best = tree_pictures(tree, names, width / SHRINK, HEIGHT / SHRINK)
+    best = tree_pictures(tree, names, width / SHRINK, height / SHRINK)
     for scale in (0.9, 1) if 1 < len(best) <= 30 else ():
-        best = min(tree_pictures(tree, names, width / scale, HEIGHT / scale), best, key=len)
+        best = min(tree_pictures(tree, names, width / scale, height / scale), best, key=len)
     return best
+
+
+class Page(NamedTuple):
+    """Pictures that each fit the page when they are scaled."""
+
+    pictures: list[Picture]
+    scale: float
+
+    def tikz(self) -> str:
+        body = "\\par\\medskip\n".join(as_tikz(picture, self.scale) for picture in self.pictures)
+        return f"{HEADER}\n\\par{{\\centering\n{body}\\par}}"
+
+
+def fitted(subject: FaultTree | Graph, names: Names, width: float, height: float = HEIGHT) -> Page:
+    room = width - 1
+    if isinstance(subject, Graph):
+        parts = graph_pictures(subject, room, height, SHRINK)
+    else:
+        parts = _tree_parts(subject, names, room, height)
+    scale = min(1, *(min(room / part.width, height / part.height) for part in parts))
+    return Page(rows(parts, room / scale), scale)
+
+
+def renames(model: object, names: Mapping[Any, str] | None) -> Names:
+    return {} if names is None else checked_names(names, _names_in(model))
 
 
 def tikz(model: object, width: float, names: Mapping[Any, str] | None = None) -> str:
@@ -63,14 +88,5 @@ def tikz(model: object, width: float, names: Mapping[Any, str] | None = None) ->
 
     `names` gives new names to events, gates, states and symbols.
     """
-    if not width >= 100:
-        raise ModelError(f"A diagram needs a width of at least 100 pt, not {quoted(width)}.")
-    renamed = {} if names is None else checked_names(names, _names_in(model))
-    room, subject = width - 1, drawable(model, renamed)
-    if isinstance(subject, Graph):
-        parts = graph_pictures(subject, room, HEIGHT, SHRINK)
-    else:
-        parts = _tree_parts(subject, renamed, room)
-    scale = min(1, *(min(room / part.width, HEIGHT / part.height) for part in parts))
-    pictures = "\\par\\medskip\n".join(as_tikz(row, scale) for row in rows(parts, room / scale))
-    return f"{HEADER}\n\\par{{\\centering\n{pictures}\\par}}"
+    width, renamed = checked_length(width, "width"), renames(model, names)
+    return fitted(drawable(model, renamed), renamed, width).tikz()

@@ -1,6 +1,5 @@
 """The one door to LaTeX."""
 
-import importlib
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -24,10 +23,13 @@ from symrel.pandora.catalogue import Law, Laws
 from symrel.pandora.checker import Check
 from symrel.pandora.prover import Verdict
 from symrel.pandora.table import TruthTable
+from symrel.printing import latex as latex_printing
 from symrel.printing import latex_page
 from symrel.printing.latex_names import checked_names
 from symrel.render import latex_fuzzy, latex_logic, latex_results, latex_tables
+from symrel.render.diagrams import Diagram
 from symrel.render.latex_text import ragged
+from symrel.render.tikz import tikz
 from symrel.tables import Table
 
 _WRITERS: tuple[tuple[Any, Callable[[Any, float, Any, str | None], str]], ...] = (
@@ -50,12 +52,14 @@ def latex(
     names: Mapping[Any, str] | None = None,
     label: str | None = None,
     diagram: bool = True,
+    width: float | None = None,
 ) -> str:
     r"""LaTeX for a result or a model, ready to paste, that fits a page of one or two `columns`.
 
     `names` renames symbols, events, states or a left-hand side. `label` numbers an equation or a table, for
     `\ref`. A model comes as a TikZ picture, or without `diagram` as an expression. Mathematics needs only
     amsmath and amssymb; anything else names its packages in a comment.
+    `width`, in points, takes the place of `columns`.
 
     >>> import symrel as sr
     >>> print(sr.latex(sr.mttf(sr.Event("pump")), names={"pump": "p"}, label="eq:mean"))
@@ -63,11 +67,18 @@ def latex(
     \mathrm{MTTF} ={} & \frac{1}{\lambda_{\mathrm{p}}} \label{eq:mean}
     \end{align}
     """
-    width, label = latex_page.column_width(columns), latex_page.checked_label(label)
+    label = latex_page.checked_label(label)
+    if isinstance(thing, Diagram):
+        if label or names or width is not None:
+            raise ModelError("This diagram is laid out. Give width and names to draw, and label its caption.")
+        return thing._page.tikz()
     thing = unreliability(thing) if isinstance(thing, Lifetime) and not isinstance(thing, Markov) else thing
+    is_diagram = diagram and isinstance(thing, Model)
+    width = _width(columns, width, is_diagram)
     thing = thing.as_immutable() if isinstance(thing, sympy.MatrixBase) else thing
     if isinstance(thing, Formula):
-        return thing.latex(columns=columns, names=names, label=label)
+        renames = checked_names(names, thing._renamable if names else ())
+        return latex_printing.latex(thing._display.brief, thing._context.label, width, renames, label)
     thing = CutSequences(thing) if _all_are(thing, FaultTree) else thing  # type: ignore[arg-type]
     for kind, write in _WRITERS:
         if isinstance(thing, kind):
@@ -90,6 +101,13 @@ def latex(
     )
 
 
+def _width(columns: int, width: float | None, is_diagram: bool) -> float:
+    usual = latex_page.column_width(columns)
+    if width is not None:
+        return latex_page.checked_length(width, "width")
+    return latex_page.DIAGRAM_WIDTHS[columns] if is_diagram else usual
+
+
 def _all_are(things: object, kind: type) -> bool:
     return isinstance(things, list | tuple) and bool(things) and all(isinstance(one, kind) for one in things)
 
@@ -98,7 +116,7 @@ def _model(model: Model, width: float, names: Any, label: str | None, diagram: b
     if diagram:
         if label:
             raise ModelError("A diagram takes no label. Put it in a figure, and label the caption.")
-        return importlib.import_module("symrel.render.tikz").tikz(model, width, names)
+        return tikz(model, width, names)
     if isinstance(model, Markov):
         raise ModelError("A Markov model has no Pandora expression. Typeset its diagram, or kernel(model).")
     return latex_logic.tree(as_tree(model), width, names, label)
