@@ -163,7 +163,7 @@ class _Reader:
                 f"{self.origin}, line {first['sand'].line}: sand, in {quoted(first['sand'].text)} and below, was "
                 "read as DFTCalc's sequential AND, whose children can only fail from left to right, and not as "
                 "the simultaneous AND of Pandora and Virtual Satellite. Write seq for the first, or for the "
-                "second an and of two pand gates, one in each direction."
+                "second an and of two pand gates, one in each direction; but the dependents of an fdep never tie."
             )
         if "pand_i" not in first and "por_i" not in first:
             return
