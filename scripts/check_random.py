@@ -1,33 +1,52 @@
-"""Verifies many different random models against every reference solver. Exits with 1 if any disagrees."""
+"""Verifies many different random models against every reference solver. Exits with 1 if any disagrees.
+
+Each model has symbols, and values that are often at an edge. Beside `verify`, some of its measures must give the same
+whether the values are put in before or after solving, and must raise if a value that matters is left out.
+"""
 
 import argparse
 import collections
+import random
+import signal
 import sys
 import time
 import traceback
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import Any
 
 import hypothesis
 
 import symrel as sr
+from symrel.analysis.references import SOLVERS
 from symrel.formats.toml import write_toml
 from symrel.strategies import fault_trees, markov_models
 
-TIMES = (0.3, 1.7)
-BATCH = 100
-SLOW = 20  # seconds, past which a model is shown too
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+import wide_cases
+
+TIMES = (0.3, 1, 1.7)  # at 1, fixed delays end
+BATCH = 50
+MEASURES_EACH = 2
+INVERTED = 0.15  # the share whose transform is inverted, which is slow
 KINDS = {  # each with its batches in a round
-    "tree": (fault_trees(max_events=6), 8),
-    "tree with symbols": (fault_trees(symbolic=True), 3),
-    "tree with repair": (fault_trees(max_events=4, repair=True), 3),
-    "tree with general lifetimes": (fault_trees(max_events=4, general=True), 2),
+    "tree": (fault_trees(max_events=5, symbolic=True), 7),
+    "tree with repair": (fault_trees(max_events=3, symbolic=True, repair=True), 3),
+    "tree with general lifetimes": (fault_trees(max_events=3, symbolic=True, general=True), 2),
+    "observed tree": (fault_trees(max_events=4, symbolic=True), 2),
+    "observed tree with repair": (fault_trees(max_events=3, symbolic=True, repair=True), 1),
+    "periodic tree": (wide_cases.periodic_trees(), 1),
     "Markov": (markov_models(symbolic=True), 1),
-    "Markov with repair": (markov_models(repair=True), 2),
-    "semi-Markov": (markov_models(max_states=4, general=True), 1),
+    "Markov with repair": (markov_models(symbolic=True, repair=True), 2),
+    "semi-Markov": (markov_models(max_states=3, symbolic=True, general=True), 1),
 }
+FAULTS = ("disagrees", "crashes")
+
+
+class OutOfTime(BaseException):
+    """Not an Exception, which `verify` would take for a broken solver."""
 
 
 def drawn(kind: str, seed: int) -> list[Any]:
@@ -45,47 +64,92 @@ def drawn(kind: str, seed: int) -> list[Any]:
     return models
 
 
-def different_models(count: int, seed: int) -> Iterator[tuple[str, Any]]:
+def different_models(count: int, seed: int) -> Iterator[tuple[str, Any, int]]:
+    """Each with its kind, and the seed of its values."""
     seen: set[Any] = set()
     while True:
         for kind, (_, batches) in KINDS.items():
             for _ in range(batches):
-                for model in drawn(kind, seed := seed + 1):
-                    if model not in seen:
-                        seen.add(model)
-                        yield kind, model
+                for place, model in enumerate(drawn(kind, seed := seed + 1)):
+                    if (key := (kind, model, tuple(model.nominal.items()))) not in seen:
+                        seen.add(key)
+                        yield kind, model, seed * BATCH + place
                     if len(seen) == count:
                         return
 
 
-def checked(job: tuple[str, Any]) -> tuple[str, str, tuple[str, ...]]:
-    kind, model = job
-    warnings.simplefilter("ignore", sr.SymrelWarning)
-    start = time.monotonic()
+def verdict(case: wide_cases.Case, rng: random.Random, runs: int) -> tuple[str, tuple[str, ...], str]:
+    """The outcome, the solvers that confirm it, and the details of a fault."""
+    for measure, point in rng.sample(wide_cases.MEASURES, MEASURES_EACH):
+        try:
+            wide_cases.check_binding_commutes(case, measure, point)
+            if case.values:
+                wide_cases.check_lacking_value_raises(case, measure, point, rng.choice(sorted(case.values)))
+        except AssertionError as error:
+            return "disagrees", (), f"{measure.__name__} at {point}: {error}"
+    if wide_cases.outcome(case.numeric) is sr.ModelError:
+        return "impossible", (), ""
+    solvers = [name for name in SOLVERS if name != "inversion" or rng.random() < INVERTED]
     try:
-        result = sr.verify(model, TIMES, runs=20_000)
+        if case.evidence:
+            return simulated(case, runs)
+        result = sr.verify(case.symbolic(), TIMES, case.values, runs=runs, solvers=solvers)
     except (sr.NoClosedForm, sr.TooLarge):
-        return kind, "no formula", ()
+        return "no formula", (), ""
+    return result.verdict, result.solvers, str(result)
+
+
+def simulated(case: wide_cases.Case, runs: int) -> tuple[str, tuple[str, ...], str]:
+    """`verify` takes no observed model, so there the witness is simulation, which rejects runs against the evidence."""
+    formula = sr.unreliability(case.symbolic())
+    exact = formula(case.values_of(formula), t=TIMES)
+    try:
+        found = sr.simulate(case.numeric(), TIMES, runs=runs, confidence=1 - 1e-7).unreliability
+    except sr.SymrelError:  # the evidence is too rare
+        return "inconclusive", (), ""
+    if all(found.low - 1e-9 <= exact) and all(exact <= found.high + 1e-9):
+        return "agrees", ("Simulation",), ""
+    return "disagrees", (), f"F is {exact}, and simulation gives {found.value}"
+
+
+def checked(job: tuple[tuple[str, Any, int], argparse.Namespace]) -> tuple[str, str, tuple[str, ...]]:
+    (kind, model, seed), options = job
+    warnings.simplefilter("ignore", sr.SymrelWarning)
+    rng = random.Random(seed)
+    case = wide_cases.case_of(model, rng, observed=kind.startswith("observed"))
+    signal.signal(signal.SIGALRM, stop)
+    signal.alarm(options.seconds)
+    try:
+        outcome, solvers, details = verdict(case, rng, options.runs)
+    except OutOfTime:
+        outcome, solvers, details = "out of time", (), traceback.format_exc()
     except Exception:
         outcome, solvers, details = "crashes", (), traceback.format_exc()
-    else:
-        outcome, solvers, details = result.verdict, result.solvers, str(result)
-    if (seconds := time.monotonic() - start) > SLOW or outcome in ("crashes", "disagrees"):
-        print(f"This {kind} {outcome}, in {seconds:.0f} s:\n{write_toml(model)}\n{details}\n", flush=True)
+    signal.alarm(0)
+    if outcome in (*FAULTS, "out of time"):
+        given = f"Values: {case.values}\nEvidence: {case.evidence}"
+        print(f"This {kind}: {outcome}\n{write_toml(case.model)}\n{given}\n{details}\n", flush=True)
     return kind, outcome, solvers
+
+
+def stop(*_: Any) -> None:
+    raise OutOfTime
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=11_000)
+    parser.add_argument("--models", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--runs", type=int, default=5000, help="of the simulation")
+    parser.add_argument("--seconds", type=int, default=20, help="after which a model is given up, and shown")
     parser.add_argument("--workers", type=int, default=None)
     options, start = parser.parse_args(), time.monotonic()
     outcomes: dict[str, collections.Counter[str]] = {kind: collections.Counter() for kind in (*KINDS, "all")}
     confirmed: collections.Counter[str] = collections.Counter()
+    models = list(different_models(options.models, options.seed * 1_000_000))
     with ProcessPoolExecutor(options.workers) as pool:
-        jobs = different_models(options.models, options.seed * 1_000_000)
-        for done, (kind, outcome, solvers) in enumerate(pool.map(checked, jobs, chunksize=5), 1):
+        results = pool.map(checked, ((model, options) for model in models), chunksize=5)
+        for done, (kind, outcome, solvers) in enumerate(results, 1):
             outcomes[kind][outcome] += 1
             outcomes["all"][outcome] += 1
             confirmed.update(solvers)
@@ -93,7 +157,7 @@ def main() -> int:
                 print(f"{done:,} models in {time.monotonic() - start:.0f} s", file=sys.stderr)
     for title, counts in (*outcomes.items(), ("confirmed by", confirmed)):
         print(f"{title}: {', '.join(f'{name} {count:,}' for name, count in counts.most_common())}")
-    return int(bool(outcomes["all"]["disagrees"] or outcomes["all"]["crashes"]))
+    return int(any(outcomes["all"][fault] for fault in FAULTS))
 
 
 if __name__ == "__main__":

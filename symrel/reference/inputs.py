@@ -1,6 +1,5 @@
 """What every reference solver starts from: a tree, numbers for its parameters, and times."""
 
-import math
 import numbers
 import sys
 from collections.abc import Iterable, Mapping
@@ -82,6 +81,10 @@ def checked_times(times: Any) -> tuple[float, ...]:
     times = times.tolist() if hasattr(times, "tolist") else times
     given = list(times) if isinstance(times, Iterable) and not isinstance(times, str) else [times]
     for time in given:
-        if isinstance(time, bool) or not isinstance(time, numbers.Real) or not 0 <= time <= sys.float_info.max:
+        if (
+            isinstance(time, bool)
+            or not isinstance(time, numbers.Real)
+            or not 0 <= time <= sys.float_info.max
+        ):
             raise ModelError(f"A time is a finite number that is not negative, not {time!r}.")
     return tuple(map(float, given))

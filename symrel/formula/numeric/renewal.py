@@ -11,6 +11,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from symrel import progress
 from symrel.algebra import graph, systems
+from symrel.algebra.calculus import derivative
 from symrel.algebra.graph import Node
 from symrel.algebra.jumps import breaks
 from symrel.algebra.substitution import at_zero
@@ -90,6 +91,8 @@ class Solution:
         self._marks = self._breaks()
         for source in self._parts.sources:
             self._engine.curve(source)(np.array([reach]))  # so that any table is built once
+        if not self._kernels and all(derivative(source, "t") is graph.ZERO for source in self._parts.sources):
+            self._width = reach  # with fixed delays alone, nothing changes between two marks
         if not self._width:
             sources = graph.add(source**2 for source in self._parts.sources)
             singular = any(not isinstance(at_zero(source), Node) for source in self._parts.sources)
