@@ -30,6 +30,7 @@ import wide_cases
 TIMES = (0.3, 1, 1.7)  # at 1, fixed delays end
 BATCH = 50
 MEASURES_EACH = 2
+STIFF = 1000  # a rate past which Storm and simulation take minutes
 INVERTED = 0.15  # the share whose transform is inverted, which is slow
 KINDS = {  # each with its batches in a round
     "tree": (fault_trees(max_events=5, symbolic=True), 7),
@@ -89,7 +90,10 @@ def verdict(case: wide_cases.Case, rng: random.Random, runs: int) -> tuple[str, 
             return "disagrees", (), f"{measure.__name__} at {point}: {error}"
     if wide_cases.outcome(case.numeric) is sr.ModelError:
         return "impossible", (), ""
-    solvers = [name for name in SOLVERS if name != "inversion" or rng.random() < INVERTED]
+    left_out = {"inversion"} if rng.random() > INVERTED else set()
+    if max(case.values.values(), default=0) > STIFF:
+        left_out |= {"storm", "simulation"}
+    solvers = [name for name in SOLVERS if name not in left_out]
     try:
         if case.evidence:
             return simulated(case, runs)

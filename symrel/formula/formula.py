@@ -22,19 +22,19 @@ from symrel.algebra.calculus import derivative
 from symrel.algebra.closure import close, is_infinite
 from symrel.algebra.graph import INFINITY, TIME, Node, Op
 from symrel.algebra.series import leading_term
-from symrel.algebra.substitution import substitute
-from symrel.errors import ModelError, NoClosedForm, TooLarge, listing
-from symrel.formula import arguments, balls, equality, points
+from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, warn
+from symrel.formula import arguments, balls, dependence, edges, equality, points
 from symrel.formula.display import Display, brief, where_defined
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.points import Condition
+from symrel.formula.recipe import Recipe
 from symrel.parameters import Parameter
 from symrel.printing import latex as latex_printing
 from symrel.printing import latex_page, notebook
 from symrel.printing import text as printing
-from symrel.printing.forms.outline import Origin
 from symrel.printing.labels import Label
 from symrel.printing.latex_names import checked_names
+from symrel.turns import TakesTurns
 
 MAX_EXPRESSION_SIZE = 200_000
 MAX_EXPRESSION_DEPTH = 120
@@ -50,6 +50,7 @@ class Context:
     names: frozenset[str]  # all that may be given a value, whether or not it matters; t and s too
     nominal: Mapping[str, sympy.Expr]
     conditions: tuple[Condition, ...]
+    long_run_warning: str = ""  # given whenever t goes to infinity
 
     @property
     def probabilities(self) -> set[str]:
@@ -59,7 +60,7 @@ class Context:
         )
 
 
-class Formula:
+class Formula(TakesTurns):
     """An exact function of time and of a model's parameters. The measures, such as `unreliability`, make it.
 
     >>> import symrel as sr
@@ -70,10 +71,10 @@ class Formula:
     0.54657234396
     """
 
-    def __init__(self, root: Node, context: Context, origin: Origin | None = None) -> None:
+    def __init__(self, root: Node, context: Context, recipe: Recipe | None = None) -> None:
         self._root = root
         self._context = context
-        self._origin = origin
+        self._recipe = recipe
         self._evaluator = Evaluator(root)
 
     def __call__(self, values: Mapping[Any, Any] | None = None, /, **named: Any) -> Any:
@@ -88,6 +89,7 @@ class Formula:
         if special := _irrational(exact):
             return self._substituted(special)({name: given[name] for name in given.keys() - special.keys()})
         shape, flat = arguments.broadcast(arrays)
+        exact = {name: node for name, node in exact.items() if name in given or name in self._context.nominal}
         result = self._floats({name: node.data for name, node in exact.items()}, flat, math.prod(shape))
         return result.reshape(shape) if arrays else float(result[0])
 
@@ -107,6 +109,11 @@ class Formula:
         if special := _irrational(exact):
             rest = {name: given[name] for name in given.keys() - special.keys()}
             return self._substituted(special).evaluate(rest, digits)
+        if plane and given["s"].real < 0:
+            self._check_left_half_plane(exact, given["s"].real)
+        if edge := self._edge_values(exact):
+            rest = {name: given[name] for name in given.keys() - edge.keys()}
+            return self._substituted(edge).evaluate(rest, digits)
         scalars = {name: node.data for name, node in exact.items()}
         on_edge = points.checked_points(scalars, {}, 1, self._context.conditions).on_edge[0]
         with where_defined():
@@ -122,9 +129,10 @@ class Formula:
         (0.15455015, True)
         """
         exact = self._numbers(arguments.gather(values, named, self._context.names), {})
-        if special := _irrational(exact):
+        if special := _irrational(exact) or self._edge_values(exact):
+            given = arguments.gather(values, named, self._context.names)
             return self._substituted(special).estimate(
-                {name: convert.to_sympy(exact[name]) for name in exact.keys() - special.keys()}
+                {name: given[name] for name in given.keys() - special.keys()}
             )
         scalars = {name: node.data for name, node in exact.items()}
         points.checked_points(scalars, {}, 1, self._context.conditions)
@@ -188,7 +196,7 @@ class Formula:
             raise ModelError("This formula is infinite, so it has no derivative. Try given_failure=True.")
         context = replace(self._context, label=self._context.label.derivative(variable))
         return Formula(
-            derivative(self._root, variable), context, self._origin and self._origin.then(variable)
+            derivative(self._root, variable), context, self._recipe and self._recipe.then(variable)
         )
 
     def limit(self) -> Formula:
@@ -198,7 +206,9 @@ class Formula:
         >>> sr.unreliability(sr.parse("A<B")).limit().expr
         lambda_A/(lambda_A + lambda_B)
         """
-        return self._derived(graph.limit(self._root), self._context.label.at("∞"))
+        self._warn_of_long_run()
+        context = replace(self._context, label=self._context.label.at("∞"))
+        return Formula(graph.limit(self._root), context, self._recipe and self._recipe.then(None))
 
     def leading_term(self) -> Formula:
         """The first term of the Taylor series in t: the approximation for small λt.
@@ -212,17 +222,23 @@ class Formula:
         return self._derived(leading_term(self._root), replace(self._context.label, relation="≈"))
 
     def equals(self, other: Formula | Parameter) -> bool:
-        """Whether both are the same function. Symbols are matched by name."""
+        """Whether both are the same function, over the ranges of their symbols, which are matched by name.
+
+        Raises `NoClosedForm` where that is undecided.
+        """
+        names, conditions = self._context.names, self._context.conditions
+        node: Node | Parameter
         if isinstance(other, Formula):
             node = other._root
+            names, conditions = names | other._context.names, conditions + other._context.conditions
         elif arguments.is_forever(other):
             node = INFINITY
         elif isinstance(other, sympy.Expr) and other.has(*_UNEVALUATED) and self.expr.dummy_eq(other):
             return True
         else:
-            node = convert.from_sympy(parameters.exact(other, "The other formula", self._context.names))
+            node = other
         with where_defined():
-            return equality.equal(self._root, node)
+            return equality.equal(self._root, node, names, conditions)
 
     def latex(
         self, *, columns: int = 2, names: Mapping[Any, str] | None = None, label: str | None = None
@@ -275,7 +291,7 @@ class Formula:
             flat,
             [condition[1:] for condition in conditions],
             replace(self._context, conditions=()),
-            self._origin,
+            self._recipe,
         )
 
     @functools.cached_property
@@ -286,7 +302,7 @@ class Formula:
     @functools.cached_property
     def _display(self) -> Display:
         bounded = [own.quantity for own in self._context.conditions if not own.may_be_negative]
-        return Display(self._root, self._context.label, self._origin, bounded)
+        return Display(self._root, self._context.label, self._recipe, bounded)
 
     @functools.cached_property
     def _mentioned(self) -> frozenset[str]:
@@ -296,29 +312,52 @@ class Formula:
     def _needed(self) -> frozenset[str]:
         with where_defined():
             closed = self._evaluator.closed
-        if closed is not None and graph.holds(closed, Op.STATE):
+        if closed is None or graph.holds(closed, Op.STATE):
             return self._mentioned
-        if closed is None or closed is INFINITY:  # an infinite mean turns finite where a probability is 1
-            return self._mentioned if closed is None else self._mentioned & self._context.probabilities
-        return frozenset(graph.symbol_names(closed) | ({"t"} if closed.timed else set()))
+        if closed is INFINITY:  # an infinite mean turns finite where a probability is 1
+            return self._mentioned & self._context.probabilities
+        return frozenset(dependence.names_that_matter(closed) | ({"t"} if closed.timed else set()))
+
+    @functools.cached_property
+    def _edges(self) -> edges.Edges:
+        return edges.Edges(self._root, self._context.conditions, self._recipe)
+
+    def _edge_values(self, exact: Mapping[str, Node]) -> dict[str, Node]:
+        """Those values of one point that must go into the model itself. It checks the point."""
+        scalars = {name: node.data for name, node in exact.items()}
+        point = points.checked_points(scalars, {}, 1, self._context.conditions)
+        values, _ = next(self._edges.groups(point), ({}, None))
+        return {name: exact[name] for name in values}
+
+    def _check_left_half_plane(self, exact: Mapping[str, Node], real: float) -> None:
+        """A closed form continues there. An integral must converge, as it does at the real part of s."""
+        closed = self._evaluator.closed
+        if closed is None or graph.holds(closed, Op.TRANSFORM):
+            self._substituted({**exact, "s": graph.number(points.decimal(real))})
 
     def _derived(self, root: Node, label: Label) -> Formula:
         return Formula(root, replace(self._context, label=label))
 
     def _substituted(self, values: Mapping[str, Node]) -> Formula:
         context, forever = self._context, values.get("t") is INFINITY
+        if forever:
+            self._warn_of_long_run()
         finite = {name: node for name, node in values.items() if node is not INFINITY}
+        start = self.limit() if forever else self
         with where_defined():
             conditions = points.substituted(context.conditions, finite)
-            root = substitute(graph.limit(self._root) if forever else self._root, finite)
+            root, recipe = start._edges.substituted(finite)
         names = context.names - values.keys() | graph.symbol_names(*finite.values())
         names |= {"t"} if values.get("t", graph.ZERO).timed else set()
         nominal = {name: value for name, value in context.nominal.items() if name in names}
         label = context.label
         for variable in values.keys() & parameters.RESERVED.keys():
             label = label.at(brief(values[variable]))
-        origin = self._origin.then(finite) if self._origin and not forever else None
-        return Formula(root, Context(label, names, nominal, conditions), origin)
+        return Formula(root, Context(label, names, nominal, conditions, context.long_run_warning), recipe)
+
+    def _warn_of_long_run(self) -> None:
+        if self._context.long_run_warning:
+            warn(self._context.long_run_warning)
 
     @functools.cached_property
     def _nominal_nodes(self) -> dict[str, Node]:
@@ -328,12 +367,22 @@ class Formula:
         """An exact value for every name that has none among the `others`."""
         exact = {name: node for name, node in self._nominal_nodes.items() if name not in others}
         exact |= {name: arguments.number(name, value) for name, value in given.items()}
-        if missing := self._mentioned - exact.keys() - others.keys():
-            if needed := missing & self._needed:
-                names = sorted(needed, key=parameters.natural_key)
-                raise ModelError(f"Give a value for {listing(names)}, as in f({{{names[0]!r}: 0.001}}).")
-            exact |= dict.fromkeys(missing, graph.number(fmpq(1, 2)))
-        return exact
+        return exact | self._fillers(exact, others)
+
+    def _fillers(self, exact: Mapping[str, Node], others: Mapping[str, Any]) -> dict[str, Node]:
+        """A number for each name that the graph has and the function does not. Raises if a value is lacking."""
+        missing = self._mentioned - exact.keys() - others.keys()
+        if not missing:
+            return {}
+        if needed := missing & self._needed:
+            names = sorted(needed, key=parameters.natural_key)
+            raise ModelError(f"Give a value for {listing(names)}, as in f({{{names[0]!r}: 0.001}}).")
+        given = {name: node for name, node in exact.items() if name not in ("t", "s")}
+        if not self._root.timed and self._edges.is_reached(given):  # where more of them may count
+            self._substituted(given)._fillers(
+                {name: exact[name] for name in exact.keys() - given.keys()}, others
+            )
+        return dependence.fillers(missing, exact, self._context.conditions)
 
     def _floats(self, scalars: Mapping[str, fmpq], arrays: Mapping[str, np.ndarray], size: int) -> np.ndarray:
         forever = np.isinf(arrays["t"]) if "t" in arrays else None
@@ -346,9 +395,25 @@ class Formula:
             result[forever] = self.limit()._floats(scalars, later, forever.sum())
             return result
         checked = points.checked_points(scalars, arrays, size, self._context.conditions)
+        result, is_inside = np.empty(size), np.ones(size, dtype=bool)
+        for values, indices in self._edges.groups(checked):
+            rest = checked.take(indices).without(values)
+            special = self._substituted({name: graph.number(value) for name, value in values.items()})
+            result[indices] = special._floats(rest.scalars, rest.arrays, len(indices))
+            is_inside[indices] = False
+        if is_inside.all():
+            return self._floats_inside(checked)
+        if is_inside.any():
+            result[is_inside] = self._floats_inside(checked.take(np.flatnonzero(is_inside)))
+        return result
+
+    def _floats_inside(self, checked: points.Points) -> np.ndarray:
+        known = {name: graph.number(value) for name, value in checked.scalars.items()}
+        fillers = {name: node.data for name, node in self._fillers(known, checked.arrays).items()}
+        filled = replace(checked, scalars={**checked.scalars, **fillers})
         with where_defined():
             return self._evaluator.floats(
-                checked.without(self._context.names - self._mentioned, keep_edges=True)
+                filled.without(self._context.names - self._mentioned, keep_edges=True)
             )
 
 
@@ -372,8 +437,8 @@ def _complex_ball(value: Any, bits: int) -> Any:
 
 
 def _unpickle(
-    flat: Any, rules: list[tuple[str, bool, bool]], context: Context, origin: Origin | None = None
+    flat: Any, rules: list[tuple[str, bool, bool]], context: Context, recipe: Recipe | None = None
 ) -> Formula:
     root, *quantities = convert.unflatten(*flat)
     conditions = tuple(Condition(node, *rule) for node, rule in zip(quantities, rules, strict=True))
-    return Formula(root, replace(context, conditions=conditions), origin)
+    return Formula(root, replace(context, conditions=conditions), recipe)
