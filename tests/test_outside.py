@@ -78,16 +78,17 @@ def test_spaces_give_way_before_lines_do():
     assert notebook.within_expansions(named, 900) == named[:300]
 
 
-@pytest.mark.parametrize(("kind", "type_3"), [("pdf", b"/Type3"), ("eps", b"/FontType 3")])
+@pytest.mark.parametrize(("kind", "truetype"), [("pdf", b"/CIDFontType2"), ("eps", b"/FontType 42")])
 @pytest.mark.parametrize("own_axes", [False, True])
-def test_saved_plots_have_no_type_3_fonts(kind, type_3, own_axes):
+def test_saved_plots_have_no_type_3_fonts(kind, truetype, own_axes):
     ax = pyplot.figure().subfigures(1, 2)[0].subplots() if own_axes else None
     sr.plot(PAIR, ax=ax)
     saved = io.BytesIO()
     pyplot.savefig(saved, format=kind)
     pickle.dumps(pyplot.gcf())
     pyplot.close()
-    assert type_3 not in saved.getvalue()
+    assert truetype in saved.getvalue()
+    assert b"/Type3" not in saved.getvalue()
     assert rcParams["pdf.fonttype"] == 3
 
 
