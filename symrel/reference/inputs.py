@@ -84,7 +84,8 @@ def checked_times(times: Any) -> tuple[float, ...]:
         if (
             isinstance(time, bool)
             or not isinstance(time, numbers.Real)
-            or not 0 <= time <= sys.float_info.max
+            or time < 0
+            or not time <= sys.float_info.max
         ):
             raise ModelError(f"A time is a finite number that is not negative, not {time!r}.")
     return tuple(map(float, given))
