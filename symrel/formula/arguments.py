@@ -77,9 +77,13 @@ def number(name: str, value: object) -> Node:
 
 def array(name: str, value: Any) -> np.ndarray:
     try:
-        if np.iscomplexobj(value):
+        if np.iscomplexobj(value) or np.asarray(value).dtype.kind in "mM":
             raise TypeError
         result = np.asarray(value, dtype=float)
+    except OverflowError:
+        raise ModelError(
+            f"One of the values of {name} is too large for an array of floats. Give it alone."
+        ) from None
     except (TypeError, ValueError):
         raise ModelError(f"The values of {name} must be real numbers, not {quoted(value)}.") from None
     wrong = np.isnan(result) | (result == -np.inf) | ((result == np.inf) & (name != "t"))

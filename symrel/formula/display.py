@@ -10,11 +10,12 @@ from symrel.algebra.budget import QUICK, THOROUGH
 from symrel.algebra.closure import close, is_infinite
 from symrel.algebra.graph import INFINITY, Node
 from symrel.errors import ModelError, NoClosedForm, TooLarge
+from symrel.formula.recipe import Recipe
 from symrel.printing import latex, latex_page
 from symrel.printing.definitions import Step, definitions
 from symrel.printing.form import Form, Unwritten
 from symrel.printing.forms.choice import chosen_form, written_out_form
-from symrel.printing.forms.outline import Origin, Outline
+from symrel.printing.forms.outline import Outline
 from symrel.printing.labels import Label
 from symrel.printing.text import text
 
@@ -44,8 +45,8 @@ def brief(node: Node) -> str:
 class Display:
     """`nonnegative` has the quantities that the model keeps at 0 or above."""
 
-    def __init__(self, root: Node, label: Label, origin: Origin | None, nonnegative: Sequence[Node]) -> None:
-        self._root, self._label, self._origin, self._nonnegative = root, label, origin, nonnegative
+    def __init__(self, root: Node, label: Label, recipe: Recipe | None, nonnegative: Sequence[Node]) -> None:
+        self._root, self._label, self._recipe, self._nonnegative = root, label, recipe, nonnegative
 
     @functools.cached_property
     def form(self) -> Form | Unwritten:
@@ -55,7 +56,7 @@ class Display:
                 return written_out_form(INFINITY)
             if self._size > BRIEF_NODES:
                 return written_out_form(self._quickly_closed, self._nonnegative)
-            outline = self._origin.outline() if self._origin else Outline()
+            outline = self._recipe.outline() if self._recipe else Outline()
             return chosen_form(self._root, outline, self._nonnegative)
 
     @functools.cached_property
