@@ -17,7 +17,7 @@ from symrel.models.tree import FaultTree, is_repaired
 from symrel.pandora import cuts, terms
 from symrel.pandora.implicants import OCCURS, Cut
 from symrel.parameters import symbol
-from symrel.solve.availability import service
+from symrel.solve.availability import InStep, service
 from symrel.solve.solver import solve
 
 
@@ -31,6 +31,7 @@ class Contributions:
         self.events = {event.name: event for event in tree.events}
         self.influences = Influences(tree)
         self.total = self.failed(tree)
+        self.in_step = steady and self.repaired and isinstance(service(tree)[0], InStep)
 
     def failed(self, tree: FaultTree) -> Node:
         if self.repaired:
@@ -73,6 +74,9 @@ class Contributions:
         return 1 / self._share(without) if without or not self.total else INFINITY
 
     def given_top(self, event: Event) -> Node:
+        if self.in_step and self.influences.is_static(event):  # its phase may be tied to those of the others
+            both = FaultTree(And(self.tree.top, event), *self.tree.constraints, *self.tree._loose)
+            return self._share(self.failed(both))
         if self.influences.is_independent(event):
             own = self.probability(event)
             if self.influences.is_static(event):

@@ -125,7 +125,8 @@ class Importance(Ranking):
             given: float | None = without + birnbaum
         else:
             given = self._number("given", event)
-        if own is not None and given is not None and self._parts.influences.is_independent(event):
+        is_independent = self._parts.influences.is_independent(event) and not self._parts.in_step
+        if own is not None and given is not None and is_independent:
             given_top = _ratio(own * given, total)
         else:
             given_top = self._number("given_top", event) if total else None

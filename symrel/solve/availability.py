@@ -13,9 +13,10 @@ from symrel.errors import NoClosedForm
 from symrel.models.elements import Event
 from symrel.models.lifetimes import PeriodicTest
 from symrel.models.tree import FaultTree
-from symrel.solve import generators, processes
+from symrel.solve import cycles, generators, processes
 from symrel.solve.distribution import Distribution
 from symrel.solve.generators import Service
+from symrel.solve.lockstep import Lockstep, Periodic
 from symrel.solve.modules import Module, split
 from symrel.solve.network import NEGATING, STATIC, Kind, Network, Unit, below
 from symrel.solve.reversible import Reversible
@@ -58,7 +59,52 @@ def service_split(
             found[top] = generators.service(Reversible(top, stop=False).generator)
         if passed and top in repaired:
             found[top] = passed(top, found[top])
-    return found[modules[-1].top]
+    return _with_phases(modules[-1].top, by_top, found)
+
+
+class InStep(Service):
+    """That of several periodic parts. Its long run waits until it is asked for, since it may be refused."""
+
+    lockstep: Lockstep
+
+    @property
+    def down(self) -> Node:
+        return self.lockstep.down
+
+    @property
+    def up(self) -> Node:
+        return self.lockstep.up
+
+    @property
+    def frequency(self) -> Node:
+        return self.lockstep.frequency
+
+
+def _with_phases(top: Unit, by_top: Mapping[Unit, Module], found: Mapping[Unit, Service]) -> Service:
+    """Averages over time multiply only if at most one of their parts is periodic."""
+    timed = [unit for unit in found if _has_fixed_delay(unit)]
+    periodic = {}
+    for unit in timed if len(timed) > 1 else ():
+        assert isinstance(unit.element, Event)
+        kernel = processes.kernel(processes.of_event(unit.element))
+        if own := cycles.cycles(kernel):
+            periodic[unit] = Periodic(kernel, own)
+    if len(periodic) < 2:
+        return found[top]
+    above: set[Unit] = set()
+    for unit in found:
+        if any(leaf in above or leaf in periodic for leaf in by_top[unit].leaves):
+            above.add(unit)
+    inputs = {leaf for unit in above for leaf in by_top[unit].leaves} - above
+    result = InStep(*found[top])
+    result.lockstep = Lockstep(top, {unit: part for unit, part in found.items() if unit in inputs}, periodic)
+    return result
+
+
+def _has_fixed_delay(unit: Unit) -> bool:
+    if unit.needs or not unit.recovers or isinstance(unit.life, PeriodicTest):
+        return False
+    return isinstance(unit.element, Event) and not processes.of_event(unit.element).has_phases
 
 
 def _tested(test: PeriodicTest, chance: Node) -> Service:
