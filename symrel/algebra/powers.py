@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 
-from symrel.algebra import graph, pieces
+from symrel.algebra import graph, pieces, shifted
 from symrel.algebra.construction import rebuild
 from symrel.algebra.functions import HALF, call, is_switch
 from symrel.algebra.graph import TIME, ZERO, Node, Op
+from symrel.algebra.identity import signature
 from symrel.algebra.substitution import at_zero, timed_args
 from symrel.algebra.systems import read_renewal
 from symrel.errors import NoClosedForm
@@ -26,12 +27,10 @@ def leading_power(root: Node) -> Node:
             done[node] = _renewed(node.args[0])[node.data]
         elif is_switch(node) and node.args[0].timed:
             done[node] = args[2]
-        elif (
-            (start := at_zero(node)) is not ZERO
-            and isinstance(start, Node)
-            and node.data not in ("power", "gamma_density")
-        ):
+        elif node.data not in ("power", "gamma_density") and (start := _start(node)):
             done[node] = start
+        elif node.op is Op.AT and (term := shifted.by_derivatives(node)) is not None:
+            done[node] = term
         elif node.data in ("power", "expm1", "erf"):
             slope = 2 / call("power", call("pi"), HALF) if node.data == "erf" else 1
             done[node] = rebuild(node, args) if node.data == "power" else args[0] * slope
@@ -41,6 +40,11 @@ def leading_power(root: Node) -> Node:
         else:
             raise NoClosedForm("This formula does not start with a power of t that symrel can derive.")
     return done[root]
+
+
+def _start(node: Node) -> Node | None:
+    start = at_zero(node)
+    return shifted.settled(start) if isinstance(start, Node) else None
 
 
 def _convolved(left: Node, right: Node) -> Node:
@@ -78,6 +82,6 @@ def _beta(x: Node, y: Node) -> Node:
 def _lowest(parts: Sequence[Node]) -> Node:
     found = [(term.whole, _order(term)) for part in parts for term in pieces.terms(part)]
     kept = [whole for whole, order in found if not any(graph.sign(order - other) > 0 for _, other in found)]
-    if kept and graph.add(kept) is ZERO:
+    if kept and signature(graph.add(kept)) == 0:
         raise NoClosedForm("The first terms of this formula cancel, and symrel cannot derive the next.")
     return graph.add(kept)

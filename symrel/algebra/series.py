@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from flint import fmpq
 
-from symrel.algebra import graph, rational
+from symrel.algebra import graph, rational, shifted
 from symrel.algebra.budget import SYMBOLIC_COST, THOROUGH, Budget
 from symrel.algebra.closure import close, multiply_out
 from symrel.algebra.graph import TIME, ZERO, Node, Op, Scalar
@@ -30,6 +30,12 @@ class _TooShort(Exception):
 def leading_term(root: Node) -> Node:
     if not root.timed:
         return root
+    root = shifted.just_after_zero(root)
+    if not root.timed:
+        return shifted.settled(root)
+    if shifted.has_past(root):
+        term = shifted.by_derivatives(root)
+        return leading_power(stabilised(root)) if term is None else term
     budget, stable = Budget(THOROUGH), stabilised(root)
     if graph.holds(root, "switch", "power", "gamma_cdf", "gamma_tail", "gamma_density"):
         return leading_power(stable)
