@@ -5,17 +5,19 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
-from flint import fmpq
+from flint import arb, fmpq
 
 from symrel.algebra import graph
 from symrel.algebra.functions import FUNCTIONS
 from symrel.algebra.graph import Node, Op
+from symrel.formula import balls
 
 Bounded: TypeAlias = tuple[Any, Any]  # values, and bounds on their errors
 
 ROUNDING = 2.0**-53
 WIDE_ROUNDING = float(np.finfo(np.longdouble).eps) / 2  # the same on a machine with no wider type
 _UNDERFLOW = 1e-322
+_HUGE = 1e200
 
 
 _TENS = (
@@ -91,7 +93,8 @@ def evaluate(
             else:
                 done[node] = _step(node, [done[arg] for arg in node.args], inputs, unit)
                 if implicit is not None and node.op is Op.PRODUCT:
-                    done[node] = _outweighed(node, done)
+                    is_extreme = _has_huge_constant(node, done)
+                    done[node] = _by_balls(node, inputs, done) if is_extreme else _outweighed(node, done)
             for arg in node.args:
                 if last_use[arg] is node:
                     done.pop(arg, None)
@@ -222,3 +225,27 @@ def _outweighed(product: Node, done: Mapping[Node, Bounded]) -> Bounded:
             gone = done[base][0] == 0
             value, error = np.where(gone, 0, value), np.where(gone, 0, error)
     return value, error
+
+
+def _has_huge_constant(product: Node, done: Mapping[Node, Bounded]) -> bool:
+    """As where the chance of some evidence divides. Then a factor that underflows is not negligible."""
+    size = 0.0
+    for base, power in graph.factors(product):
+        if not base.timed and base.op is not Op.SYMBOL:
+            size += max(power * np.log(np.max(abs(done[base][0]))), 0)
+    return size > math.log(_HUGE)
+
+
+def _by_balls(product: Node, inputs: Mapping[str, Bounded], done: Mapping[Node, Bounded]) -> Bounded:
+    """Balls have no least size. With an integral in it, the product keeps its own bound, which may be infinite."""
+    if product.implicit or product.symbolic:
+        return done[product]
+    order, (times, spread) = graph.walk([product]), inputs["t"] if product.timed else given(0)
+
+    def at(time: float) -> float:
+        value = balls.refine(order, {"t": arb(time)}, 54, 20_000, as_float=True, patient=True)
+        return math.nan if value is None else float(value)
+
+    value = np.vectorize(at, otypes=[float])(times)
+    moved = np.vectorize(at, otypes=[float])(times + 2 * spread) if product.timed else value
+    return value[()], (abs(moved - value) + 2 * ROUNDING * abs(value) + _UNDERFLOW)[()]
