@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from flint import fmpq
 
 from symrel import parameters
-from symrel.analysis import measures, monitor_replay
+from symrel.analysis import measures, monitor_replay, monitor_ties
 from symrel.analysis.bounds import bounds
 from symrel.analysis.monitor_model import Link, fixed_values, is_monotone, linked, warn_of_ageing
 from symrel.analysis.monitor_symptoms import BadReading, Symptom, exact_number, rational
@@ -21,6 +21,8 @@ from symrel.formula.prepared import Prepared, as_sympy
 from symrel.models.base import Model
 from symrel.models.tree import as_tree
 from symrel.parameters import Parameter
+from symrel.solve.evidence import Impossible
+from symrel.turns import TakesTurns
 
 MAX_CASES = 1000
 
@@ -34,7 +36,12 @@ class Status(NamedTuple):
     problems: dict[str, str]  # for each reading that could not be used, the cause
 
 
-class Monitor:
+class _Case(NamedTuple):
+    weight: float
+    formulas: Sequence[Prepared]  # F at the horizon, and the MTTF if there is one
+
+
+class Monitor(TakesTurns):
     """Turns readings into the probability of failure within the `horizon`, the MTTF and an action.
 
     `symptoms` maps the name of each reading to a `Symptom`. `actions` maps each action to the probability from
@@ -75,6 +82,9 @@ class Monitor:
             self._prepared.append(Prepared(mean, self._names, {}, starts))
         except (ModelError, NoClosedForm, TooLarge) as error:
             warn(f"The monitor gives no MTTF. {error}")
+        self._tree, self._fixed = tree, fixed
+        self._tied = monitor_ties.tied_readings(tree, self._links)
+        self._observed = functools.lru_cache(maxsize=MAX_CASES)(self._derived)
         self._worst = functools.lru_cache(maxsize=1024)(self._worst_case)
 
     @staticmethod
@@ -115,6 +125,12 @@ class Monitor:
             except BadReading as cause:
                 settings.append(None)
                 problems[name] = str(cause)
+        if not problems and not self._cases(point):
+            clash = f"what is read for {listing(self._tied)} is impossible in this model"
+            problems = dict.fromkeys(self._tied, clash)
+            settings = [
+                None if name in problems else own for name, own in zip(self._links, settings, strict=True)
+            ]
         chance, mean = self._worst(tuple(settings)) if problems else self._at(point)
         action = next((name for name, level in self._actions.items() if chance >= level), None)
         return Status(chance, mean, action, problems)
@@ -139,10 +155,37 @@ class Monitor:
     def __reduce__(self) -> tuple[Any, ...]:
         return Monitor, self._arguments
 
-    def _at(self, point: Sequence[fmpq]) -> tuple[float, float | None]:
-        chance = self._prepared[0](point)
+    def _cases(self, point: Sequence[fmpq]) -> Sequence[_Case]:
+        """The formulas for these readings. There are none if the readings are impossible."""
+        if not self._tied:
+            return [_Case(1.0, self._prepared)]
+        values = dict(zip(self._names, point, strict=True))
+        links = (link for link in self._links.values() if link.event is not None)
+        return self._observed(tuple(tuple(values[name] for name in link.names) for link in links))
+
+    def _derived(self, settings: tuple[_Setting, ...]) -> list[_Case]:
+        links = [link for link in self._links.values() if link.event is not None]
         try:
-            return chance, self._prepared[1](point) if self._prepared[1:] else None
+            models = list(monitor_ties.cases(self._tree, links, settings))
+        except Impossible:
+            return []
+        found = []
+        for weight, model in models:
+            failure = _settled(measures.unreliability(model), self._fixed, self._names)
+            formulas = [Prepared(failure, self._names, {"t": self._horizon}, ())]
+            if self._prepared[1:]:
+                mean = _settled(measures.mttf(model), self._fixed, self._names)
+                formulas.append(Prepared(mean, self._names, {}, ()))
+            found.append(_Case(float(as_sympy(weight)), formulas))
+        return found
+
+    def _at(self, point: Sequence[fmpq]) -> tuple[float, float | None]:
+        cases = self._cases(point)
+        chance = min(sum(weight * formulas[0](point) for weight, formulas in cases), 1.0)
+        if not self._prepared[1:]:
+            return chance, None
+        try:
+            return chance, sum(weight * formulas[1](point) for weight, formulas in cases)
         except (NoClosedForm, TooLarge) as error:
             warn(f"The monitor gives no MTTF for some readings. {error}")
             return chance, None
@@ -165,7 +208,8 @@ class Monitor:
             return failed
         points = [list(itertools.chain(*case)) for case in itertools.product(*choices)]
         try:
-            found = [self._at(point) for point in points]
+            points = [point for point in points if self._cases(point)]
+            found = [self._at(point) for point in points] or [failed]
             if spans and failed not in found:
                 found = [self._over(point, spans) for point in points]
         except (ModelError, NoClosedForm, TooLarge):
@@ -178,8 +222,12 @@ class Monitor:
         ranges = {name: [float(as_sympy(end)) for end in ends] for name, ends in spans.items()}
         fixed = {"t": self._horizon, **dict(zip(self._names, point, strict=True))}
         rest = {name: as_sympy(value) for name, value in fixed.items() if name not in spans}
-        chance, *mean = (bounds(part._formula, ranges, rest) for part in self._prepared)
-        return min(float(chance.high), 1.0), max(float(mean[0].low), 0.0) if mean else None
+        chance = mean = 0.0
+        for weight, formulas in self._cases(point):
+            found = [_bounds(part._formula, ranges, rest) for part in formulas]
+            chance += weight * found[0][1]
+            mean += weight * found[-1][0]
+        return min(chance, 1.0), max(mean, 0.0) if self._prepared[1:] else None
 
     def _check_ranges(self) -> None:
         """A valid reading must give its parameter a valid value."""
@@ -193,6 +241,16 @@ class Monitor:
                             f"The symptom {quoted(reading)} can make {link.names[0]} "
                             f"{parameters.plain(as_sympy(value))}. {error}"
                         ) from None
+
+
+def _bounds(formula: Formula, ranges: Mapping[str, Any], values: Mapping[str, Any]) -> tuple[float, float]:
+    """What is seen may leave a formula without some of the names."""
+    names = formula._context.names
+    ranges, values = ({name: part[name] for name in part if name in names} for part in (ranges, values))
+    if not ranges:
+        return (formula(values),) * 2
+    found = bounds(formula, ranges, values)
+    return float(found.low), float(found.high)
 
 
 def _ends(link: Link) -> list[fmpq]:

@@ -25,6 +25,8 @@ class Link(NamedTuple):
     names: tuple[str, ...]
     outcomes: tuple[tuple[fmpq, ...], ...]  # none where the reading itself is the value
     offset: fmpq
+    event: Event | None
+    states: tuple[str, ...]  # the names hold the probabilities of all but the first
 
 
 def linked(tree: FaultTree, symptoms: Mapping[str, Symptom]) -> tuple[FaultTree, dict[str, Link]]:
@@ -36,17 +38,20 @@ def linked(tree: FaultTree, symptoms: Mapping[str, Symptom]) -> tuple[FaultTree,
     down: set[Element] = set()
     for reading, symptom in symptoms.items():
         target: object = symptom.parameter
+        event: Event | None = None
+        states: tuple[str, ...] = ()
         if symptom.event is None:
             names: tuple[str, ...] = (str(symptom.parameter),)
             outcomes = [(rational(value),) for value in symptom._outcomes]
         else:
             try:
                 target = event = _event(symptom.event, events)
-                life = _chain(event, tree)
+                life = as_chain(event, tree)
                 seen = [_states(event, life, outcome) for outcome in symptom._outcomes]
             except ModelError as error:
                 raise ModelError(f"The symptom {quoted(reading)}: {error}") from None
-            first, *others = dict.fromkeys(state for chances in seen for state in chances)
+            states = tuple(dict.fromkeys(state for chances in seen for state in chances))
+            first, *others = states
             names = tuple(next(fresh) for _ in others)
             outcomes = [tuple(chances.get(state, fmpq(0)) for state in others) for chances in seen]
             symbols = [parameters.symbol(name) for name in names]
@@ -58,7 +63,7 @@ def linked(tree: FaultTree, symptoms: Mapping[str, Symptom]) -> tuple[FaultTree,
                 f"{quoted(owners[target])} and {quoted(reading)} are both symptoms of "
                 f"{quoted(symptom.event or symptom.parameter)}. Combine them into one reading."
             )
-        links[reading] = Link(symptom, names, tuple(outcomes), rational(symptom.offset))
+        links[reading] = Link(symptom, names, tuple(outcomes), rational(symptom.offset), event, states)
     _warn_of_ties(tree, down)
     return replaced(tree, new), links
 
@@ -74,7 +79,7 @@ def _event(name: str, elements: Mapping[str, Element]) -> Event:
     return found
 
 
-def _chain(event: Event, tree: FaultTree) -> Markov:
+def as_chain(event: Event, tree: FaultTree) -> Markov:
     """The event as states. A repair leads to the event's own start, whatever state is seen now."""
     life = event.lifetime
     if life is not None and event.probability not in (None, 1):

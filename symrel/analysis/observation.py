@@ -1,23 +1,24 @@
 """A model conditioned on what is seen while it runs."""
 
-from collections.abc import Mapping
+import contextlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import sympy
 
 from symrel import parameters
+from symrel.analysis.observation_start import from_the_start
 from symrel.errors import ModelError, NoClosedForm, TooLarge, listing, quoted, suggestion
 from symrel.models.base import Model
 from symrel.models.design import synthesised
-from symrel.models.editing import changed, replaced
+from symrel.models.editing import changed
 from symrel.models.elements import Element, Event, title
 from symrel.models.lifetimes import Exponential, Lifetime
 from symrel.models.markov import Markov, checked_branches, reachable
-from symrel.models.observed import Observed, Seen
-from symrel.models.tree import FaultTree, as_tree, quantities
+from symrel.models.observed import Look, Observed, Seen, Started, described
+from symrel.models.tree import FaultTree, as_tree
 from symrel.solve import posterior
 from symrel.solve.evidence import Impossible
-from symrel.solve.processes import of_lifetime
 
 _WORDS = dict.fromkeys(("failed", "down"), True) | dict.fromkeys(("works", "working", "up", "ok"), False)
 
@@ -26,7 +27,8 @@ def observe(model: Model, evidence: Any, at: Any = 0) -> Any:
     """The model given what is seen at the time `at`, with time counted from then on.
 
     For a tree, the evidence maps names to "failed" or "works", and a complex event may also have a state or
-    `{state: probability}`. For a Markov model or a lifetime, it is one such value.
+    `{state: probability}`. For a Markov model or a lifetime, it is one such value. A model that is already
+    observed takes more evidence, and `at` then counts from the earlier observation.
 
     >>> import symrel as sr
     >>> seen = sr.observe(sr.example("pond_power"), 4, at=200)
@@ -34,34 +36,72 @@ def observe(model: Model, evidence: Any, at: Any = 0) -> Any:
     0.232026460343
     >>> sr.reliability(sr.observe(sr.parse("A.B"), {"A": "failed", "B": "works"}, at=100))
     R(t) = exp(-lambda_B*t)
+    >>> first = sr.observe(sr.parse("A.B"), {"A": "works"}, at=1)
+    >>> sr.reliability(sr.observe(first, {"B": "failed"}, at=2))
+    R(t) = exp(-lambda_A*(2 + t))
     """
+    time = parameters.nonnegative(at, "The time of an observation")
+    earlier: list[Look] = []
     if isinstance(model, Observed):
-        raise ModelError(
-            "This model is already observed. Give the newest evidence, with its time, to the first model."
-        )
-    model = synthesised(model)
-    tree, time = as_tree(model), parameters.nonnegative(at, "The time of an observation")
-    facts = _facts(tree, evidence, bare=isinstance(model, Lifetime))
+        tree, earlier, time = model.tree, model._looks, model.at + time
+        facts = _facts(tree, _by_name(evidence), bare=_names_states(tree, evidence))
+    else:
+        model = synthesised(model)
+        tree = as_tree(model)
+        facts = _facts(tree, evidence, bare=isinstance(model, Lifetime))
     for element, seen in facts.items():
         _check_states(element, seen, time)
     top = facts.get(tree.top)
     if isinstance(model, Markov) and isinstance(top, tuple):
         return changed(model, _start=top)
-    if time == 0:
-        tree, facts = _from_the_start(tree, facts)
-        if not facts:
-            return tree
-    observed = Observed(tree, tuple(facts.items()), time)
     try:
-        posterior.first_failure(observed)
+        return observed(tree, facts, time, earlier)
     except Impossible:
-        hint = " Give the time of the observation with at=." * (time == 0)
-        raise ModelError(
-            f"This evidence is impossible: it has the probability 0. {repr(observed).splitlines()[-1]}.{hint}"
-        ) from None
-    except (NoClosedForm, TooLarge):
-        pass  # the measures say so, and the model can still be simulated
-    return observed
+        hint = " Give the time of the observation with at=." if time == 0 else ""
+        told = ". ".join(map(described, [*earlier, Look(time, tuple(facts.items()))]))
+        raise ModelError(f"This evidence is impossible: it has the probability 0. {told}.{hint}") from None
+
+
+def observed(
+    tree: FaultTree,
+    facts: Mapping[Element, Seen],
+    time: sympy.Expr = sympy.S.Zero,
+    earlier: Sequence[Look] = (),
+) -> FaultTree | Observed:
+    """The tree given the facts at its own `time`, after the earlier looks. Raises Impossible."""
+    if time == 0:
+        for element, seen in (fact for look in earlier for fact in look.evidence):
+            if (
+                facts.get(element, seen) != seen
+                and isinstance(seen, bool)
+                and isinstance(facts[element], bool)
+            ):
+                raise Impossible
+            facts = {element: seen, **facts}
+        (tree, facts), earlier = from_the_start(tree, facts), ()
+        if not facts and not any(isinstance(event.lifetime, Started) for event in tree.events):
+            return tree
+    result = Observed(tree, tuple(facts.items()), time, earlier)
+    with contextlib.suppress(NoClosedForm, TooLarge):  # the measures say so, and it can still be simulated
+        posterior.first_failure(result)
+    return result
+
+
+def _by_name(evidence: Any) -> Any:
+    """An earlier observation may have changed the elements, but not their names."""
+    if not isinstance(evidence, Mapping):
+        return evidence
+    return {
+        key.name if isinstance(key, Element) and key.name else key: seen for key, seen in evidence.items()
+    }
+
+
+def _names_states(tree: FaultTree, evidence: Any) -> bool:
+    """Whether this is a distribution over the states of a model that is one event."""
+    life = getattr(tree.top, "lifetime", None)
+    if not isinstance(life, Markov) or not isinstance(evidence, Mapping) or not evidence:
+        return False
+    return all(str(key) in life.states for key in evidence)
 
 
 def _facts(tree: FaultTree, evidence: Any, bare: bool) -> dict[Element, Seen]:
@@ -115,50 +155,3 @@ def _check_states(element: Any, seen: Seen, time: sympy.Expr) -> None:
                 f"The clocks of the state {quoted(state)} have a memory, so its future depends on when it was entered. "
                 "If it has just been entered, observe it with at=0."
             )
-
-
-def _from_the_start(tree: FaultTree, facts: Mapping[Element, Seen]) -> tuple[FaultTree, dict[Element, Seen]]:
-    """At time 0, evidence on an event says how it starts. Gives the new tree, and the evidence that remains."""
-    new: dict[Element, Element] = {}
-    for event, seen in facts.items():
-        if isinstance(event, Event) and (started := _started(event, seen)) is not None:
-            new[event] = started
-    result = replaced(tree, new)
-    used = {free.name for _, value, _ in quantities(result) for free in value.free_symbols}
-    successors = dict(zip(tree._elements, result._elements, strict=True))
-    rest = {successors[element]: seen for element, seen in facts.items() if element not in new}
-    return FaultTree(result, nominal={n: v for n, v in tree.nominal.items() if n in used}), rest  # type: ignore[arg-type]
-
-
-def _started(event: Event, seen: Seen) -> Event | None:
-    life = event.lifetime
-    if not isinstance(seen, bool):
-        return changed(event, lifetime=changed(life, _start=seen), probability=None)  # type: ignore[type-var]
-    if (event.probability == 0 or event.rate == 0) if seen else (life is None and event.probability == 1):
-        return None  # only something else can explain it
-    if not seen:
-        return (
-            changed(event, probability=sympy.S.Zero)
-            if life is None
-            else None
-            if _may_start_failed(life)
-            else event
-        )
-    if not event._is_repaired:
-        return changed(event, lifetime=None, probability=sympy.S.One)
-    if isinstance(life, Markov):
-        return (
-            _started(event, ((life.failed[0], sympy.S.One),))
-            if len(life.failed) == 1 and event.repair is None
-            else None
-        )
-    moves = [("up", "down", life), ("down", "up", event.repair)]
-    return (
-        changed(event, lifetime=Markov(moves, "down", "down"), probability=None, repair=None)
-        if life
-        else changed(event, probability=sympy.S.One)
-    )
-
-
-def _may_start_failed(life: Lifetime) -> bool:
-    return bool(of_lifetime(life).at_start)

@@ -9,14 +9,15 @@ from symrel.models.tree import FaultTree
 
 
 class Influences:
-    """`waiting` events may age slowly or be blocked, and `struck` ones are dependents."""
+    """`waiting` events may age slowly or be blocked, which `restricted` ones may. `struck` ones are dependents."""
 
     def __init__(self, tree: FaultTree) -> None:
         groups = [part.inputs for part in tree._elements if not isinstance(part, And | Or | Vote)]
         groups += [part.inputs for part in tree.constraints]
         self._dynamic = _below(child for inputs in groups for child in inputs)
         restrictions = (part for part in tree.constraints if not isinstance(part, Fdep))
-        self.waiting = _below(child for part in restrictions for child in part.inputs)
+        self.restricted = _below(child for part in restrictions for child in part.inputs)
+        self.waiting = set(self.restricted)
         self.waiting |= {e for e in tree._standby.module if getattr(e, "dormancy", None) not in (None, 1)}
         self.struck = {e for part in tree.constraints if isinstance(part, Fdep) for e in part.dependents}
 

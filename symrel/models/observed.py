@@ -1,7 +1,7 @@
-"""A model together with what was seen of it at one time."""
+"""A model together with what was seen of it, at one time or at several."""
 
-from collections.abc import Iterator
-from typing import NoReturn, TypeAlias
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, NoReturn, TypeAlias
 
 import sympy
 
@@ -11,22 +11,38 @@ from symrel.models.base import Model
 from symrel.models.constraints import Fdep
 from symrel.models.editing import unused_names
 from symrel.models.elements import And, Element, Event, Or, Pand, Por
-from symrel.models.lifetimes import Deterministic, Lifetime, Quantity
-from symrel.models.markov import Branches
+from symrel.models.lifetimes import Deterministic, Lifetime, Quantity, Range
+from symrel.models.markov import Branches, Markov
 from symrel.models.tree import FaultTree
 
 Seen: TypeAlias = bool | Branches  # whether it is down, or the probabilities of its states
+Evidence: TypeAlias = tuple[tuple[Element, Seen], ...]
+
+
+class Look(NamedTuple):
+    """One observation, at a time of the tree."""
+
+    at: sympy.Expr
+    evidence: Evidence
 
 
 class Observed(Model):
-    """Its time 0 is the time `at` of the tree."""
+    """Its time 0 is the time `at` of the tree, at which `evidence` was seen. `earlier` has the looks before that."""
 
     tree: FaultTree
-    evidence: tuple[tuple[Element, Seen], ...]
+    evidence: Evidence
     at: sympy.Expr
+    earlier: tuple[tuple[sympy.Expr, Evidence], ...] = ()  # a field only where there are any
 
-    def __init__(self, tree: FaultTree, evidence: tuple[tuple[Element, Seen], ...], at: sympy.Expr) -> None:
-        self._freeze(tree=tree, evidence=evidence, at=at)
+    def __init__(
+        self, tree: FaultTree, evidence: Evidence, at: sympy.Expr, earlier: Sequence[Look] = ()
+    ) -> None:
+        more = {"earlier": tuple(map(tuple, earlier))} if earlier else {}
+        self._freeze(tree=tree, evidence=evidence, at=at, **more)
+
+    @property
+    def _looks(self) -> list[Look]:
+        return [*(Look(*look) for look in self.earlier), Look(self.at, self.evidence)]
 
     @property
     def nominal(self) -> object:
@@ -35,8 +51,12 @@ class Observed(Model):
     def _carrier(self) -> FaultTree:
         """A tree that has all the parameters, with their ranges."""
         names = unused_names(self.tree, "evidence")
-        chances = [p for _, seen in self.evidence if not isinstance(seen, bool) for _, p in seen]
-        extra = [Event(next(names), rate=self.at), *(Event(next(names), probability=p) for p in chances)]
+        extra, last = [], sympy.S.Zero
+        for time, evidence in self._looks:
+            chances = [p for _, seen in evidence if not isinstance(seen, bool) for _, p in seen]
+            extra.append(Event(next(names), rate=time - last))
+            extra += [Event(next(names), probability=p) for p in chances]
+            last = time
         return FaultTree(self.tree, *extra)  # type: ignore[arg-type]
 
     def _refuse(self) -> NoReturn:
@@ -46,17 +66,33 @@ class Observed(Model):
         )
 
     def __repr__(self) -> str:
-        words = {True: "has failed", False: "works"}
-        facts = (
-            f"{element.name or 'the top'} "
-            + (
-                words[seen]
-                if isinstance(seen, bool)
-                else "is in " + ", ".join(f"{s} ({parameters.plain(p)})" for s, p in seen)
-            )
-            for element, seen in self.evidence
-        )
-        return f"{self.tree!r}\nSeen at {parameters.plain(self.at)}: {'; '.join(facts) or 'nothing'}"
+        return "\n".join([repr(self.tree), *map(described, self._looks)])
+
+
+def described(look: Look) -> str:
+    facts = []
+    for element, seen in look.evidence:
+        if isinstance(seen, bool):
+            state = "has failed" if seen else "works"
+        else:
+            state = "is in " + ", ".join(f"{s} ({parameters.plain(p)})" for s, p in seen)
+        facts.append(f"{element.name or 'the top'} {state}")
+    return f"Seen at {parameters.plain(look.at)}: {'; '.join(facts) or 'nothing'}"
+
+
+class Started(Markov):
+    """A Markov model that was seen in some states at time 0. The repair of its event leads to `_renewal`."""
+
+    _renewal: Branches
+
+    def __init__(self, life: Markov, start: Branches) -> None:
+        fields = {name: getattr(life, name) for name in life._fields}
+        self._freeze(**{"_renewal": life._start} | fields | {"_start": start})
+
+    def _quantities(self, owner: str) -> Iterator[Quantity]:
+        yield from super()._quantities(owner)
+        for _, chance in self._renewal:
+            yield Quantity(f"A probability in the start of {owner}", chance, Range.PROBABILITY)
 
 
 class Conditioned(Lifetime):
@@ -74,18 +110,20 @@ class Conditioned(Lifetime):
         yield from ()
 
 
-def watched(tree: FaultTree, facts: list[tuple[Element, bool]], at: sympy.Expr) -> tuple[Element, list[Fdep]]:
-    """A gate that occurs at the time `at` if all the facts hold then, and the dependencies that feed it.
+def watched(
+    tree: FaultTree, looks: Sequence[tuple[sympy.Expr, Sequence[tuple[Element, bool]]]]
+) -> tuple[Element, list[Fdep]]:
+    """A gate that has occurred by the last of the times if each fact holds at its own, and what feeds the gate.
 
-    Stand-ins follow the elements, since a gate of its own over a spare would wake it.
+    Stand-ins follow the elements, since a gate of its own over a spare would wake it. The bells are listed last,
+    so that they ring after all else that happens at their instant.
     """
-    names, links, parts = unused_names(tree, "seen"), [], []
-    for element, is_down in facts:
-        probe, bell, clock = (
-            Event(next(names), rate=0),
-            Event(next(names), rate=0),
-            Event(next(names), Deterministic(at)),
-        )
-        links += [Fdep(element, probe), Fdep(clock, bell)]
-        parts.append(Pand(probe, bell) if is_down else Por(bell, probe))
-    return And(*parts) if parts else Or(Event(next(names), probability=1)), [*links[::2], *links[1::2]]
+    names, probes, bells, parts = unused_names(tree, "seen"), [], [], []
+    for at, facts in looks:
+        for element, is_down in facts:
+            probe, bell = Event(next(names), rate=0), Event(next(names), rate=0)
+            probes.append(Fdep(element, probe))
+            clock = Event(next(names), probability=1) if at == 0 else Event(next(names), Deterministic(at))
+            bells.append(Fdep(clock, bell))
+            parts.append(Pand(probe, bell) if is_down else Por(bell, probe))
+    return And(*parts) if parts else Or(Event(next(names), probability=1)), [*probes, *bells]

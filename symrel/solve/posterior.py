@@ -1,25 +1,38 @@
-"""What becomes of a model after an observation, in the time since then."""
+"""What becomes of a model after its observations, in the time since the last one.
+
+Without repair the tree keeps its modules. Evidence on an event that nothing else bears on changes that event's
+lifetime. All other evidence becomes a gate that occurs if each fact holds at its time, and the answer is
+P(top and gate)/P(gate).
+
+With repair, or where the state of an entangled event is seen, the tree is one chain. Its probabilities are carried
+from each observation to the next, and weighed there by the evidence.
+"""
 
 import contextlib
 import functools
 from collections import defaultdict
 from collections.abc import Callable
 
+import sympy
+
 from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.substitution import at
-from symrel.errors import ModelError, NoClosedForm
+from symrel.errors import NoClosedForm
+from symrel.models.base import post_order
 from symrel.models.editing import changed, replaced
-from symrel.models.elements import And, Element, Event, Not, title
+from symrel.models.elements import And, Element, Event, Not, Or
 from symrel.models.influence import Influences
-from symrel.models.observed import Conditioned, Observed, watched
+from symrel.models.lifetimes import Gamma, LogNormal, Weibull, phases_of
+from symrel.models.observed import Conditioned, Observed, Seen, watched
+from symrel.models.snapshots import negation
 from symrel.models.tree import FaultTree, is_repaired
-from symrel.solve import generators, processes
+from symrel.solve import availability, generators, processes
 from symrel.solve.distribution import Distribution, distribution
-from symrel.solve.evidence import nonzero
+from symrel.solve.evidence import Impossible, nonzero
 from symrel.solve.generators import Generator, Service
-from symrel.solve.network import Network
+from symrel.solve.network import Kind, Network, Unit
 from symrel.solve.reversible import Reversible
 from symrel.solve.solver import solve
 
@@ -31,6 +44,8 @@ def _life(tree: FaultTree) -> Distribution:
 @functools.lru_cache(maxsize=8)
 def first_failure(model: Observed, life_of: Callable[[FaultTree], Distribution] = _life) -> Distribution:
     """A failure that stands at the time of the observation counts as one at time 0."""
+    if not any(look.evidence or look.at != 0 for look in model._looks):
+        return life_of(model.tree)
     if not _needs_states(model):
         # Evidence gives an event a lifetime with a memory, and so may leave only the chain as an exact method.
         with contextlib.suppress(NoClosedForm):
@@ -40,17 +55,33 @@ def first_failure(model: Observed, life_of: Callable[[FaultTree], Distribution] 
 
 def _by_modules(model: Observed, life_of: Callable[[FaultTree], Distribution]) -> Distribution:
     influences, now = Influences(model.tree), from_sympy(model.at)
-    own = {
-        element: changed(element, lifetime=Conditioned(element, seen, model.at), probability=None)
-        for element, seen in model.evidence
-        if isinstance(element, Event) and influences.is_independent(element)
-    }
-    facts = [(element, bool(seen)) for element, seen in model.evidence if element not in own]
     tree = model.tree
-    if not facts:
+    own: dict[Element, Element] = {}
+    looks: list[tuple[sympy.Expr, list[tuple[Element, bool]]]] = []
+    for time, evidence in model._looks:
+        facts = []
+        for element, seen in evidence:
+            if isinstance(element, Event) and influences.is_independent(element):
+                lifetime = Conditioned(own.get(element, element), seen, time)  # type: ignore[arg-type]
+                own[element] = changed(element, lifetime=lifetime, probability=None)
+                processes.of_lifetime(lifetime)  # impossible evidence counts also where the top ignores it
+            else:
+                facts.append((element, bool(seen)))
+        if facts:
+            looks.append((time, facts))
+    if not looks:
         life = life_of(replaced(tree, own))
         return distribution(at(life.failed, TIME + now), at(life.working, TIME + now))
-    gate, links = watched(tree, facts, model.at)
+    if all(fact == (tree.top, False) for _, facts in looks for fact in facts) and not negation(tree):
+        life, last = life_of(replaced(tree, own)), from_sympy(looks[-1][0])
+        chance = nonzero(at(life.working, last))
+        gained = at(life.failed, TIME + now) - at(life.failed, last)
+        return distribution(gained / chance, at(life.working, TIME + now) / chance)
+    for time, facts in looks:
+        for event in _worn_survivors(facts, influences):
+            lifetime = Conditioned(own.get(event, event), False, time)  # type: ignore[arg-type]
+            own[event] = changed(event, lifetime=lifetime, probability=None)
+    gate, links = watched(tree, looks)
     # Each with the evidence, and neither as one minus the other, so that limits are exact.
     failed, working = (
         life_of(replaced(FaultTree(And(top, gate), *tree.constraints, *links, *tree._loose), own)).failed
@@ -60,8 +91,23 @@ def _by_modules(model: Observed, life_of: Callable[[FaultTree], Distribution]) -
     return distribution(at(failed, TIME + now) / chance, at(working, TIME + now) / chance)
 
 
+def _worn_survivors(facts: list[tuple[Element, bool]], influences: Influences) -> list[Event]:
+    """The ageing events that work if the facts hold. Their survival may be too unlikely to leave to the gate."""
+    working = (element for element, is_down in facts if not is_down)
+    return [
+        event
+        for event in post_order(working, lambda element: element.inputs if isinstance(element, Or) else ())
+        if isinstance(event, Event)
+        and isinstance(event.lifetime, Weibull | Gamma | LogNormal)
+        and not phases_of(event.lifetime)
+        and event not in influences.waiting
+    ]
+
+
 @functools.lru_cache(maxsize=8)
 def service(model: Observed) -> Service:
+    if not any(look.evidence or look.at != 0 for look in model._looks):
+        return availability.service(model.tree)[0]
     if is_repaired(model.tree):
         return generators.service(_restarted(model))
     life = first_failure(model)
@@ -69,44 +115,65 @@ def service(model: Observed) -> Service:
 
 
 def _needs_states(model: Observed) -> bool:
-    influences = Influences(model.tree)
-    return is_repaired(model.tree) or any(
-        not isinstance(seen, bool) and not influences.is_independent(element)
-        for element, seen in model.evidence
-    )
+    """A distribution over states replaces what is known until then, so it cannot wait for an earlier gate."""
+    influences, has_gate = Influences(model.tree), False
+    for _, evidence in model._looks:
+        for element, seen in evidence:
+            if not isinstance(seen, bool) and (
+                not influences.is_independent(element) or (has_gate and len(seen) > 1)
+            ):
+                return True
+        has_gate |= any(not isinstance(e, Event) or not influences.is_independent(e) for e, _ in evidence)
+    return is_repaired(model.tree)
 
 
 @functools.lru_cache(maxsize=8)
 def _restarted(model: Observed) -> Generator:
-    """The whole chain, started from its distribution at the time of the observation, given the evidence."""
+    """The whole chain, started from its distribution at the time of the last observation, given the evidence."""
     network = Network(model.tree)
-    chain = Reversible(network.top, stop=False, counted=False)
-    chances = [at(p, from_sympy(model.at)) for p in generators.occupancy(chain.generator)]
-    for element, seen in sorted(model.evidence, key=lambda fact: isinstance(fact[1], bool)):
-        views = _views(chain, network, element, isinstance(seen, bool))
-        wanted = {seen: ONE} if isinstance(seen, bool) else {state: from_sympy(p) for state, p in seen}
-        shares: dict[object, list[Node]] = defaultdict(list)
-        for view, chance in zip(views, chances, strict=True):
-            shares[view].append(chance)
-        factors: dict[object, Node] = {
-            view: weight / nonzero(graph.add(shares[view])) for view, weight in wanted.items()
-        }
-        chances = [chance * factors.get(view, ZERO) for view, chance in zip(views, chances, strict=True)]
-    rates, _, failed = chain.generator
-    return Generator(rates, {state: chance for state, chance in enumerate(chances) if chance}, failed)
+    seen_units = [network._output(element) for look in model._looks for element, _ in look.evidence]
+    whole = Unit(Kind.OR, None, [network.top, *seen_units], rank=len(network._units))
+    chain = Reversible(whole, stop=False, counted=False)
+    rates, start, _ = chain.generator
+    top = chain.units.index(network.top)
+    failed = {number for number, state in enumerate(chain.states) if top in state.down}
+    last = sympy.S.Zero
+    for time, evidence in model._looks:
+        chances = [
+            at(p, from_sympy(time - last)) for p in generators.occupancy(Generator(rates, start, failed))
+        ]
+        for element, seen in sorted(evidence, key=lambda fact: isinstance(fact[1], bool)):
+            chances = _weighed(chances, _views(chain, network, element, isinstance(seen, bool)), seen)
+        start, last = {state: chance for state, chance in enumerate(chances) if chance}, time
+    return Generator(rates, start, failed)
+
+
+def _weighed(chances: list[Node], views: list[object], seen: Seen) -> list[Node]:
+    """Each view gets the probability that is seen, and its states keep their proportions."""
+    wanted = {seen: ONE} if isinstance(seen, bool) else {state: from_sympy(p) for state, p in seen}
+    shares: dict[object, list[Node]] = defaultdict(list)
+    for view, chance in zip(views, chances, strict=True):
+        shares[view].append(chance)
+    if not all(any(shares[view]) for view in wanted):  # a state that can be reached is never ZERO
+        raise Impossible
+    factors: dict[object, Node] = {view: weight / graph.add(shares[view]) for view, weight in wanted.items()}
+    return [chance * factors.get(view, ZERO) for view, chance in zip(views, chances, strict=True)]
 
 
 def _views(chain: Reversible, network: Network, element: Element, only_down: bool) -> list[object]:
-    """For each state, whether the element is down; or the state of its own Markov model."""
-    unit = (network._outputs if only_down else network._own)[element]
-    if unit not in chain.units:
-        raise ModelError(f"{title(element)} has no influence on the top, so leave it out of the evidence.")
-    place = chain.units.index(unit)
+    """For each state, whether the element is down; or the state of its own Markov model.
+
+    An event that a dependency has failed is in none of its working states.
+    """
+    output, place = (chain.units.index(units[element]) for units in (network._outputs, network._own))
     if only_down:
-        return [place in state.down for state in chain.states]
+        return [output in state.down for state in chain.states]
     process = processes.of_event(element)  # type: ignore[arg-type]
     owners = processes.generator(process)[1]
     count = len(element.lifetime.states)  # type: ignore[attr-defined]
-    return [
-        process.names[owners[s.own[place]]] if owners[s.own[place]] < count else None for s in chain.states
-    ]
+    views: list[object] = []
+    for state in chain.states:
+        owner = owners[state.own[place]]
+        is_own = owner < count and (output in state.down) == (place in state.down)
+        views.append(process.names[owner] if is_own else None)
+    return views

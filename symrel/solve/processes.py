@@ -16,7 +16,7 @@ from symrel.models.curves import curves
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Deterministic, Exponential, Lifetime, as_lifetime, phases_of
 from symrel.models.markov import Markov
-from symrel.models.observed import Conditioned
+from symrel.models.observed import Conditioned, Started
 from symrel.solve import generators, kernels
 from symrel.solve.distribution import Distribution, distribution, first_of
 from symrel.solve.evidence import conditioned
@@ -68,8 +68,11 @@ def of_event(event: Event) -> Process:
         )
     down, immune = len(own.names), len(own.names) + 1
     clocks, failed = [*map(list, own.clocks), [], [], []], [down, immune + 1, *own.failed]
+    renewal = own.start
+    if isinstance(lifetime, Started):
+        renewal = summed([(own.names.index(name), from_sympy(p)) for name, p in lifetime._renewal])
     for state in failed if event.repair not in (None, 0) else ():
-        new = own.start if own.start and state != immune + 1 else {immune: ONE}
+        new = renewal if renewal and state != immune + 1 else {immune: ONE}
         clocks[state] = [Clock(as_lifetime(event.repair, "The repair rate"), new)]
     chance = ONE if event.probability is None else from_sympy(event.probability)
     start = summed(
