@@ -29,6 +29,7 @@ LETTER = r"[\w\u0300-\u036f\u0483-\u0489\u0591-\u05c7\u0610-\u1fff\u200c\u200d\u
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _SIGNED_NUMBER = re.compile(rf"[-+]?{_NUMBER}")
 _NAME = re.compile(rf"[^\W\d]{LETTER}*(?:-{LETTER}+)*")
+_LESS_A_NUMBER = re.compile(rf"[^\W\d]{LETTER}*(?:-{_NUMBER})+")
 _FUNCTIONS = {
     "exp": sympy.exp,
     "log": sympy.log,
@@ -38,6 +39,7 @@ _FUNCTIONS = {
     "erfc": sympy.erfc,
     "atan": sympy.atan,
 }
+_EXTREMES = {"max": sympy.Max, "min": sympy.Min}
 FUNCTIONS = [
     "exp",
     "log",
@@ -65,7 +67,7 @@ _GRAMMAR = rf"""
 ?product: signed | product "*" signed -> multiply | product "/" signed -> divide
 ?signed: power | "-" signed -> negate | "+" signed
 ?power: atom | atom ("^" | "**") signed -> power
-?atom: NUMBER -> number | NAME -> name | QUOTED -> name | NAME "(" sum ")" -> call | "(" sum ")"
+?atom: NUMBER -> number | NAME -> name | QUOTED -> name | NAME "(" sum ("," sum)* ")" -> call | "(" sum ")"
 NUMBER: /{_NUMBER}/
 NAME: /[^\W\d]{LETTER}*/
 QUOTED: /"[^"]+"/
@@ -78,22 +80,36 @@ def symbol(name: str) -> sympy.Symbol:
     return sympy.Symbol(unicodedata.normalize("NFC", name), positive=True)
 
 
+def _named(name: str, signed: Collection[str]) -> sympy.Symbol:
+    return sympy.Symbol(name, real=True) if name in signed else symbol(name)
+
+
 def natural_key(name: str) -> tuple[tuple[int, int, str], ...]:
     """Sorts `x2` before `x10`."""
     parts = re.findall(r"[0-9]{1,18}|[^0-9]+", name)
     return tuple((0, int(part), part) if part[0] in "0123456789" else (1, 0, part) for part in parts)
 
 
-def exact(value: object, what: str, known: Collection[str] = (), *, closed: bool = False) -> sympy.Expr:
+def exact(
+    value: object,
+    what: str,
+    known: Collection[str] = (),
+    *,
+    closed: bool = False,
+    signed: Collection[str] = (),
+) -> sympy.Expr:
     """The exact value of a parameter, where `what` names it in messages.
 
     `known` names are recognised even with hyphens in them. If `closed`, no other name is allowed.
+    Inside an expression the `signed` names are real symbols, so that sqrt(mu^2) is not taken for mu.
 
     >>> exact(0.1, "the rate"), exact("2*lambda + 1/4", "the rate"), exact("I-SCP", "the rate")
     (1/10, 2*lambda + 1/4, I-SCP)
     """
     try:
-        result = _convert(value, known, closed)
+        if getattr(getattr(value, "dtype", None), "kind", "") in ("m", "M"):  # NumPy's durations and dates
+            raise ModelError("give a plain number, in the unit of the rates.")
+        result = _convert(value, known, closed, signed)
         if not result.is_Rational and not result.is_Symbol:
             _check_real(result)
     except ModelError as error:
@@ -170,11 +186,13 @@ def source(value: sympy.Expr | int) -> str:
     return text if _SIGNED_NUMBER.fullmatch(text) else repr(text)
 
 
-def _convert(value: object, known: Collection[str], closed: bool) -> sympy.Expr:
+def _convert(value: object, known: Collection[str], closed: bool, signed: Collection[str]) -> sympy.Expr:
     if isinstance(value, str):
-        return _from_text(unicodedata.normalize("NFC", value).strip().replace("−", "-"), known, closed)
+        return _from_text(
+            unicodedata.normalize("NFC", value).strip().replace("−", "-"), known, closed, signed
+        )
     if isinstance(value, sympy.Expr):
-        return _from_sympy(value)
+        return _from_sympy(value, signed)
     if isinstance(value, bool):
         raise ModelError("give a number, not a truth value.")
     if isinstance(value, numbers.Rational):
@@ -182,7 +200,7 @@ def _convert(value: object, known: Collection[str], closed: bool) -> sympy.Expr:
     if isinstance(value, numbers.Real | Decimal):
         return _from_decimal(str(value))
     if hasattr(value, "_sympy_"):
-        return _from_sympy(value._sympy_())
+        return _from_sympy(value._sympy_(), signed)
     if hasattr(value, "membership") or hasattr(value, "ppf"):
         raise ModelError("keep the parameter a symbol, and give its uncertainty to bounds or propagate.")
     raise ModelError("give a number, a name, an arithmetic string or a SymPy expression.")
@@ -197,12 +215,12 @@ def _from_decimal(text: str) -> sympy.Rational:
     return sympy.Rational(*Decimal(text).as_integer_ratio())
 
 
-def _from_sympy(value: sympy.Expr) -> sympy.Expr:
+def _from_sympy(value: sympy.Expr, signed: Collection[str]) -> sympy.Expr:
     if value.is_Rational:
         return value
     if value.is_Symbol:
         return symbol(value.name)
-    replacements = {free: symbol(free.name) for free in value.free_symbols}
+    replacements = {free: _named(free.name, signed) for free in value.free_symbols}
     for number in value.atoms(sympy.Float):
         replacements[number] = _from_decimal(repr(float(number)) if number._prec <= 53 else str(number))
     return value.xreplace(replacements)
@@ -215,7 +233,7 @@ def _check_real(value: sympy.Expr) -> None:
         raise ModelError("it is not real.")
 
 
-def _from_text(text: str, known: Collection[str], closed: bool) -> sympy.Expr:
+def _from_text(text: str, known: Collection[str], closed: bool, signed: Collection[str]) -> sympy.Expr:
     if _SIGNED_NUMBER.fullmatch(text):
         return _from_decimal(text)
     if text in known:
@@ -231,7 +249,7 @@ def _from_text(text: str, known: Collection[str], closed: bool) -> sympy.Expr:
     quoted_text = re.sub(
         rf'"[^"]*"|{_NUMBER}|{_NAME.pattern}', lambda word: _settle_hyphens(word[0], known, closed), text
     )
-    result = _evaluate(_parse(quoted_text), 0)
+    result = _evaluate(_parse(quoted_text), 0, signed)
     for name in sorted({free.name for free in result.free_symbols}.difference(known) if closed else ()):
         raise ModelError(f"the name {name!r} is not declared.{suggestion(name, known)}")
     return result
@@ -242,12 +260,12 @@ def _is_difference(word: str, known: Collection[str]) -> bool:
 
 
 def _settle_hyphens(word: str, known: Collection[str], closed: bool) -> str:
-    """Decide whether the hyphens in a word of an expression belong to a name."""
+    """Decide whether the hyphens in a word of an expression belong to a name. In `n-1` and `t-d` they do not."""
     if "-" not in word or not _NAME.fullmatch(word):
         return word
     if word in known:
         return f'"{word}"'
-    if closed or _is_difference(word, known):
+    if closed or _is_difference(word, known) or _LESS_A_NUMBER.fullmatch(word) or "t" in word.split("-"):
         return word
     spaced = word.replace("-", " - ")
     raise ModelError(f'{word!r} may be one name or a difference. Write "{word}" or {spaced}.')
@@ -272,28 +290,26 @@ def _parse(text: str) -> Any:
         raise ModelError(f"{found}.") from None
 
 
-def _evaluate(tree: Any, depth: int) -> sympy.Expr:
+def _evaluate(tree: Any, depth: int, signed: Collection[str]) -> sympy.Expr:
     if depth > MAX_NESTING:
         raise ModelError(f"an expression nests at most {MAX_NESTING} deep.")
     match tree.data:
         case "number":
             return _from_decimal(str(tree.children[0]))
         case "name":
-            return symbol(tree.children[0].strip('"'))
+            return _named(tree.children[0].strip('"'), signed)
         case "negate":
-            return -_evaluate(tree.children[0], depth + 1)
+            return -_evaluate(tree.children[0], depth + 1, signed)
         case "call":
-            name, argument = tree.children
-            if name not in _FUNCTIONS:
-                raise ModelError(f"the functions are {', '.join(_FUNCTIONS)}, not {quoted(name)}.")
-            return _FUNCTIONS[name](_bounded(_evaluate(argument, depth + 1)))
+            name, *arguments = tree.children
+            return _call(str(name), [_bounded(_evaluate(part, depth + 1, signed)) for part in arguments])
         case "power":
-            return power(*(_evaluate(child, depth + 1) for child in tree.children))
+            return power(*(_evaluate(child, depth + 1, signed) for child in tree.children))
     operands = []
     while tree.data in ("add", "subtract", "multiply", "divide"):
-        operands.append((tree.data, _evaluate(tree.children[1], depth + 1)))
+        operands.append((tree.data, _evaluate(tree.children[1], depth + 1, signed)))
         tree = tree.children[0]
-    result = _evaluate(tree, depth + 1)
+    result = _evaluate(tree, depth + 1, signed)
     for operation, operand in reversed(operands):
         if operation in ("add", "subtract"):
             result += operand if operation == "add" else -operand
@@ -301,6 +317,21 @@ def _evaluate(tree: Any, depth: int) -> sympy.Expr:
             result *= operand if operation == "multiply" else 1 / operand
         _bounded(result.as_coeff_Mul()[0])
     return result
+
+
+def _call(name: str, arguments: list[sympy.Expr]) -> sympy.Expr:
+    if name in _EXTREMES:
+        if not 2 <= len(arguments) <= MAX_NESTING:
+            raise ModelError(f"{name} takes 2 to {MAX_NESTING} arguments, with commas between them.")
+        try:
+            return _EXTREMES[name](*arguments)
+        except ValueError:
+            raise ModelError(f"the arguments of {name} must be real and finite.") from None
+    if name not in _FUNCTIONS:
+        raise ModelError(f"the functions are {', '.join([*_FUNCTIONS, *_EXTREMES])}, not {quoted(name)}.")
+    if len(arguments) > 1:
+        raise ModelError(f"{name} takes one argument. Write numbers with a decimal point and no comma.")
+    return _FUNCTIONS[name](arguments[0])
 
 
 def _digits(value: sympy.Expr) -> float:

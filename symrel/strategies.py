@@ -132,7 +132,8 @@ class _Maker:
             case "uniform":
                 return laws.Uniform(self.pick((0, 0.5, 1)), self.value("b", (2, 1.5, 3)))
             case "weibull":
-                return laws.Weibull(self.pick((2, 1.5, 0.5, 3, 1)), self.value("eta"))
+                shape, scale = self.pick((2, 1.5, 0.5, 3, 1)), self.value("eta")
+                return laws.Weibull(shape, scale, self.pick((0, 0, 0, 0.5)))
             case "gamma":
                 return laws.Gamma(self.pick((1.5, 0.5, 2.5, 2)), self.value("r"))
             case "lognormal":

@@ -9,6 +9,7 @@ from flint import fmpq
 from symrel import parameters
 from symrel.algebra import graph
 from symrel.algebra.construction import construct
+from symrel.algebra.extremes import as_pieces
 from symrel.algebra.functions import FUNCTIONS, call, switch
 from symrel.algebra.graph import Node, Op
 from symrel.errors import ModelError, quoted
@@ -23,7 +24,10 @@ def from_sympy(expression: sympy.Expr, done: dict[sympy.Expr, Node] | None = Non
         return graph.number(fmpq(int(expression.p), int(expression.q)))
     if expression.is_Symbol:
         return graph.symbol(expression.name)
-    done = {} if done is None else done
+    if done is None:
+        done = {}
+        if expression.has(sympy.Min, sympy.Max):
+            return from_sympy(as_pieces(expression), done)
     if expression not in done:
         done[expression] = _from_compound(expression, done)
     return done[expression]
@@ -39,7 +43,8 @@ def _from_compound(expression: sympy.Expr, done: dict[sympy.Expr, Node]) -> Node
     if isinstance(expression, _REWRITTEN):
         return from_sympy(expression.rewrite(sympy.exp), done)
     if isinstance(expression, _PIECES) or (
-        expression.func in (sympy.Min, sympy.Max) and expression.has(parameters.t)
+        expression.func in (sympy.Min, sympy.Max)
+        and (expression.has(parameters.t) or not expression.is_positive)
     ):
         return _from_pieces(expression.rewrite(sympy.Piecewise, deep=False), done)
     if expression.is_Piecewise:
@@ -85,6 +90,11 @@ def _choice(condition: Any, then: Node, otherwise: Node, done: dict[sympy.Expr, 
         return result
     if isinstance(condition, sympy.Eq) and condition.has(parameters.t):
         return otherwise
+    if isinstance(condition, sympy.Ne):
+        return _choice(~condition, otherwise, then, done)
+    if isinstance(condition, sympy.Eq):
+        gap = from_sympy(condition.lhs - condition.rhs, done)
+        return switch(gap, switch(-gap, then, otherwise), otherwise)
     if hasattr(condition, "gts"):
         gap = from_sympy(condition.gts - condition.lts, done)
         line = graph.linear(gap)

@@ -49,10 +49,25 @@ def transform(f: Node, s: Node, vanishes: Callable[[Node], bool]) -> Node:
         with contextlib.suppress(Unmanageable):
             early = graph.add(at(_smooth_lag(piece, s), time) for time, piece in split.items() if time)
             return _smooth_transform(graph.add(split.values()), s, vanishes) - early
+        with contextlib.suppress(Unmanageable):
+            return _area_by_kinds(split, vanishes)
     return graph.add(
         call("exp", -s * time) * _smooth_transform(at(piece, TIME + time), s, vanishes)
         for time, piece in split.items()
     )
+
+
+def _area_by_kinds(split: dict[Node, Node], vanishes: Callable[[Node], bool]) -> Node:
+    """Exponential terms, which may cancel between pieces, count from time 0, and others from their own start."""
+    lasting, parts = [], []
+    for time, piece in split.items():
+        found = terms(piece)
+        plain = graph.add(term.whole for term in found if term.is_exponential)
+        special = graph.add(term.whole for term in found if not term.is_exponential)
+        lasting.append(plain)
+        parts.append(_smooth_transform(at(special, TIME + time), ZERO, vanishes))
+        parts.append(-at(_smooth_lag(plain, ZERO), time))
+    return _smooth_transform(graph.add(lasting), ZERO, vanishes) + graph.add(parts)
 
 
 def _smooth_transform(f: Node, s: Node, vanishes: Callable[[Node], bool]) -> Node:

@@ -113,7 +113,10 @@ def _bayes(job: Job) -> Iterator[Answer]:
 
 
 def _inversion(job: Job) -> Iterator[Answer]:
-    if any(isinstance(life, Deterministic | Uniform | Distribution) for life in _lifetimes(job.tree)):
+    if any(
+        isinstance(life, Deterministic | Uniform | Distribution) or getattr(life, "location", 0) != 0
+        for life in _lifetimes(job.tree)
+    ):
         raise NotApplicable("F may have jumps or corners, which numerical inversion cannot follow.")
     transform: Formula = lst(job.tree).subs(job.values)
     if transform._evaluator._program is None:

@@ -136,6 +136,8 @@ class _Writer:
         lifetime, owner = event.lifetime, title(event)
         values: dict[str, sympy.Expr] = {}
         if isinstance(lifetime, Weibull):
+            if lifetime.location != 0:
+                raise _refusal(f"the location of the Weibull lifetime of {owner}")
             values = {"shape": lifetime.shape, "rate": lifetime.scale}
         elif isinstance(lifetime, LogNormal):
             values = {"mean": lifetime.mu, "stddev": lifetime.sigma}

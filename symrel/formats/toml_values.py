@@ -108,7 +108,8 @@ def read_lifetime(table: Table, named: Namer) -> Lifetime:
     if kind is Markov:
         return read_markov(table, named)
     with table.building():
-        values = {key: parameter(table.get(key)) for key in kind.__annotations__ if not key.startswith("_")}
+        keys = [key for key in kind.__annotations__ if not key.startswith("_")]
+        values = {key: parameter(table.get(key)) for key in keys if table.has(key) or not hasattr(kind, key)}
         table.done()
         lifetime = kind(**values)
         return kind(

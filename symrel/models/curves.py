@@ -4,9 +4,11 @@ import sympy
 
 from symrel.algebra import rational
 from symrel.algebra.convert import from_sympy
+from symrel.algebra.extremes import as_pieces
 from symrel.algebra.functions import HALF, call, switch
 from symrel.algebra.graph import ONE, TIME, ZERO, Node
 from symrel.algebra.stability import erlang_tail
+from symrel.algebra.substitution import at
 from symrel.errors import ModelError
 from symrel.models.lifetimes import (
     Deterministic,
@@ -26,11 +28,17 @@ def curves(lifetime: Lifetime) -> tuple[Node, Node]:
     if erlang := phases_of(lifetime):
         working = erlang_tail(erlang[0], rational.distributed(from_sympy(erlang[1])))
         return 1 - working, working
+    if isinstance(lifetime, Distribution):
+        cdf = as_pieces(lifetime.cdf)
+        return from_sympy(cdf), from_sympy(_complement(cdf))
     first, *others = (from_sympy(getattr(lifetime, name)) for name in lifetime._fields)
     match lifetime:
         case Weibull():
             working = call("exp", -call("power", TIME / others[0], first))
-            return 1 - working, working
+            if lifetime.location == 0:
+                return 1 - working, working
+            age = TIME - others[1]
+            return switch(age, at(1 - working, age)), switch(age, at(working, age), ONE)
         case Gamma():
             return call("gamma_cdf", first, others[0] * TIME), call("gamma_tail", first, others[0] * TIME)
         case LogNormal():
@@ -46,10 +54,8 @@ def curves(lifetime: Lifetime) -> tuple[Node, Node]:
             raise ModelError(
                 "A periodic test has no time to failure. It can only be the lifetime of an event."
             )
-        case Deterministic():
-            return switch(TIME - first, ONE), switch(TIME - first, ZERO, ONE)
-    assert isinstance(lifetime, Distribution)
-    return first, from_sympy(_complement(lifetime.cdf))
+    assert isinstance(lifetime, Deterministic)
+    return switch(TIME - first, ONE), switch(TIME - first, ZERO, ONE)
 
 
 def _complement(cdf: sympy.Expr) -> sympy.Expr:

@@ -10,6 +10,7 @@ from symrel import parameters
 from symrel.errors import ModelError, TooLarge, quoted
 from symrel.models.base import Model
 from symrel.parameters import Parameter, t
+from symrel.turns import TakesTurns
 
 MAX_PHASES = 1000
 
@@ -76,21 +77,28 @@ class Erlang(Lifetime):
 
 
 class Weibull(Lifetime):
-    """F(t) = 1 - exp(-(t/scale)^shape).
+    """F(t) = 1 - exp(-((t - location)/scale)^shape). Nothing fails before the location.
 
     >>> import symrel as sr
     >>> sr.mttf(sr.Weibull("k", "eta"))
     MTTF = eta*gamma(1 + 1/k)
+    >>> sr.mttf(sr.Weibull(1, 100, location=20))
+    MTTF = 120
     """
 
     shape: sympy.Expr
     scale: sympy.Expr
+    location: sympy.Expr = sympy.S.Zero  # a field only where it is not 0, so it is not printed or saved then
     _ranges: ClassVar = {"shape": Range.POSITIVE, "scale": Range.POSITIVE}
 
-    def __init__(self, shape: Parameter, scale: Parameter) -> None:
-        self._freeze(
-            shape=parameters.positive(shape, "The shape"), scale=parameters.positive(scale, "The scale")
-        )
+    def __init__(self, shape: Parameter, scale: Parameter, location: Parameter = 0) -> None:
+        fields = {
+            "shape": parameters.positive(shape, "The shape"),
+            "scale": parameters.positive(scale, "The scale"),
+        }
+        if (start := parameters.nonnegative(location, "The location")) != 0:
+            fields["location"] = start
+        self._freeze(**fields)
 
 
 class Gamma(Lifetime):
@@ -186,7 +194,7 @@ class PeriodicTest(Lifetime):
         )
 
 
-class Distribution(Lifetime):
+class Distribution(Lifetime, TakesTurns):
     """Your own distribution function: a SymPy expression or a string in `t`. It may jump, and stay below 1.
 
     >>> import symrel as sr
@@ -253,6 +261,6 @@ def phases_of(lifetime: Lifetime | None) -> tuple[int, sympy.Expr] | None:
             return getattr(lifetime, "phases", 1), lifetime.rate
         case Gamma(shape=shape) if shape.is_Integer and shape <= 100:
             return int(shape), lifetime.rate
-        case Weibull(shape=1):
+        case Weibull(shape=1, location=0):
             return 1, 1 / lifetime.scale
     return None

@@ -45,7 +45,7 @@ def _curves(event: Event, edges: Any, numbers: Numbers) -> tuple[Any, Any]:
         case lifetimes.Gamma():
             family, points, shapes = stats.gamma, edges * numbers(lifetime.rate), [numbers(lifetime.shape)]
         case lifetimes.Weibull():
-            family, points = stats.weibull_min, edges / numbers(lifetime.scale)
+            family, points = stats.weibull_min, (edges - numbers(lifetime.location)) / numbers(lifetime.scale)
             shapes = [numbers(lifetime.shape)]
         case lifetimes.LogNormal():
             family, points, shapes = (

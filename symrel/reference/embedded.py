@@ -57,6 +57,9 @@ def _race(clocks: Sequence[Lifetime], number: Numbers) -> tuple[float, list[floa
     def chance(n: int) -> float:
         if n not in laws:
             return waiting(end) * (number(clocks[n].delay) == end)  # type: ignore[attr-defined]
+        if getattr(clocks[n], "location", 0) != 0:  # floats cannot approach a pole there, so go by quantiles
+            shares = sorted({1e-15, *(p for p in laws[n].cdf(cuts).tolist() if p > 1e-15)})
+            return _integral(lambda p: waiting(min(laws[n].ppf(p), last), n), shares)
         return float(laws[n].cdf(cuts[0])) + _integral(lambda x: laws[n].pdf(x) * waiting(x, n), cuts)
 
     if not last:
@@ -87,7 +90,7 @@ def _law(clock: Lifetime, number: Numbers) -> Any:
         return stats.gamma(erlang[0], scale=1 / number(erlang[1]))
     match clock:
         case Weibull():
-            return stats.weibull_min(number(clock.shape), scale=number(clock.scale))
+            return stats.weibull_min(number(clock.shape), number(clock.location), number(clock.scale))
         case Gamma():
             return stats.gamma(number(clock.shape), scale=1 / number(clock.rate))
         case LogNormal():

@@ -118,7 +118,11 @@ class EventNet:
     def _phases(self, life: Lifetime, what: str) -> tuple[int, float]:
         if isinstance(life, Exponential | Erlang):
             return getattr(life, "phases", 1), self._number(life.rate)
-        if isinstance(life, Weibull) and self._number.exact(life.shape) == 1:
+        if (
+            isinstance(life, Weibull)
+            and self._number.exact(life.shape) == 1
+            and not self._number(life.location)
+        ):
             return 1, 1 / self._number(life.scale)
         if isinstance(life, Gamma):  # under Seq, only a shape that is written as a whole number has phases
             shape = life.shape if self._around.is_restricted else self._number.exact(life.shape)

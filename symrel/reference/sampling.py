@@ -103,18 +103,20 @@ class Fixed(Clock):
 
 
 class Named(Clock):
-    """A distribution of NumPy's generator, stretched by `scale`."""
+    """A distribution of NumPy's generator, stretched by `scale` and then delayed by `shift`."""
 
-    def __init__(self, method: str, *arguments: float, scale: float = 1) -> None:
+    def __init__(self, method: str, *arguments: float, scale: float = 1, shift: float = 0) -> None:
         self.method, self.arguments, self.scale = method, arguments, scale
         self.memoryless = method == "standard_exponential"
+        self.earliest = self.shift = shift
         if method == "uniform":
             self.earliest, self.latest = arguments
 
     def draw(self, count: int, source: Source) -> np.ndarray:
         source.spend(5, count)
         times = getattr(source.random, self.method)(*self.arguments, size=count) * self.scale
-        return np.maximum(times, _SMALLEST, out=times)
+        # No draw may round to the shift itself, where it would tie with a fixed delay.
+        return np.maximum(times + self.shift, max(self.shift * (1 + 4 * TIE), _SMALLEST), out=times)
 
 
 class Inverted(Clock):
@@ -189,7 +191,8 @@ def plain_clock(lifetime: Lifetime, number: Numbers) -> Clock:
         return erlang_clock(erlang[0], number(erlang[1]))
     match lifetime:
         case Weibull():
-            return Named("weibull", number(lifetime.shape), scale=number(lifetime.scale))
+            scale, shift = number(lifetime.scale), number(lifetime.location)
+            return Named("weibull", number(lifetime.shape), scale=scale, shift=shift)
         case Gamma():
             return Named("standard_gamma", number(lifetime.shape), scale=1 / number(lifetime.rate))
         case LogNormal():

@@ -79,8 +79,9 @@ class Mesh:
         solution = forced + free * np.array(starts)[:, None, :]
         return solution[..., 0], abs(solution[..., 1])
 
-    def area(self, integrand: Bounded) -> Bounded:
+    def area(self, integrand: Bounded, beyond: Bounded | None = None) -> Bounded:
+        """Over all time. Unless the area `beyond` the mesh is given, the end of the mesh counts as error."""
         weights = self.widths[:, None] * _radau()[1][-1]
         parts = integrand[0] * weights
-        tail = abs(parts[self.ends > self.ends[-1] * 0.75]).sum()
-        return parts.sum(), (integrand[1] * weights).sum() + (self._doubt * abs(parts)).sum() + tail
+        rest, tail = beyond or (0.0, abs(parts[self.ends > self.ends[-1] * 0.75]).sum())
+        return parts.sum() + rest, (integrand[1] * weights).sum() + (self._doubt * abs(parts)).sum() + tail

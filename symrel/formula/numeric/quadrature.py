@@ -13,7 +13,7 @@ from symrel.algebra.substitution import HISTORIC, at_zero
 from symrel.algebra.systems import is_chain_state
 from symrel.formula import floats
 from symrel.formula.floats import Bounded
-from symrel.formula.numeric import landmarks, transient
+from symrel.formula.numeric import landmarks, poles, tails, transient
 from symrel.formula.numeric.base import TINY, Curve, OutOfReach
 from symrel.formula.numeric.cascade import Cascade, cascade
 from symrel.formula.numeric.convolution import convolve
@@ -31,6 +31,7 @@ def evaluate(root: Node, times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Values and errors of a graph with no symbols but t. NaN marks where the tolerance was not reached."""
     result = np.full((2, len(times)), np.nan)
     pending, previous, least = np.arange(len(times)), None, np.full(len(times), np.nan)
+    root = poles.moved_to_zero(root)
     levels = 4 if graph.holds(root, Op.CONVOLUTION, Op.STATE) else 9
     for level in range(levels):
         try:
@@ -219,8 +220,18 @@ class _Integrator:
         return floats.evaluate(order, {"t": floats.given(times)}, implicit)
 
     def _area(self, f: Node) -> Bounded:
-        mesh = self._mesh(f, np.array([self._horizon(f)]))
-        return mesh.area(self._run(self._order(f), mesh.times, mesh))
+        end = 16 * max(self.scales(f))
+        beyond = tails.area(f, end, self.level) if self._falls_slowly(f, end) else None
+        mesh = self._mesh(f, np.array([self._horizon(f) if beyond is None else end]))
+        return mesh.area(self._run(self._order(f), mesh.times, mesh), beyond)
+
+    def _falls_slowly(self, f: Node, end: float) -> bool:
+        """Whether an explicit function may still weigh twelve decades after its last time scale."""
+        if f.implicit or self._is_plain(f):
+            return False
+        times = end * np.geomspace(1e-6, 1e12, 37)
+        value, error = self.values(f, times)
+        return not (abs(value[-1]) + error[-1]) * times[-1] <= 1e-17 * np.nanmax([0, *abs(value) * times])
 
     def _horizon(self, f: Node) -> float:
         """A time past which a decaying function is negligible."""

@@ -17,7 +17,10 @@ from symrel.formula.floats import ROUNDING, Bounded, to_float
 from symrel.formula.numeric.base import Engine, OutOfReach
 
 MAX_DENSE = 2100
-_MAX_WORK = 4e9  # transitions times steps times points, without squaring
+_MAX_WORK = 2e10  # transitions times steps, without squaring
+_MAX_STEPS = 1e6  # each may round by 1e-16
+_BLOCK = 128
+_SMALLEST = np.finfo(float).tiny
 
 
 def transform(engine: Engine, function: Node, s: float) -> Bounded | None:
@@ -67,9 +70,14 @@ def probabilities(engine: Engine, system: Node, times: np.ndarray) -> np.ndarray
     jump = scipy.sparse.csr_array((data, (columns, rows)), shape=(count, count))
     start, steps = np.array([engine.number(p) for p in chain.start]), times * speed
     longest, terms = steps.max(), 24 + 8 * engine.level
-    work = jump.nnz * (longest + 12 * math.sqrt(longest) + terms)
-    if count > 200 and longest < 2e4 and work + longest * count * len(times) < min(_MAX_WORK, count**3 * 2):
-        return _poisson(jump, start, steps, int(work / jump.nnz) + 4 * terms)
+    length = longest + 40 * math.sqrt(longest) + 8 * terms  # later Poisson weights underflow
+    work = length * (jump.nnz + count * len(times) / 50)  # a product of dense blocks is that much faster
+    if count > MAX_DENSE:
+        by_steps = length < _MAX_STEPS and work < _MAX_WORK and count * len(times) < 1e8
+    else:
+        by_steps = count > 200 and longest < 2e4 and work < count**3 * 2
+    if by_steps:
+        return _poisson(jump, start, steps, int(length))
     if count > MAX_DENSE or count * len(times) > 3e7:
         raise OutOfReach
     unit = 2.0 ** math.floor(math.log2(min(max(longest, 1e-200), 1) / 8))
@@ -115,14 +123,31 @@ def _taylor(jump: Any, columns: np.ndarray, steps: Any, terms: int) -> np.ndarra
 
 
 def _poisson(jump: Any, vector: np.ndarray, steps: np.ndarray, terms: int) -> np.ndarray:
-    import scipy.stats
-
-    weights = scipy.stats.poisson.pmf(np.arange(terms)[:, None], steps)
-    result = np.zeros((len(steps), len(vector)))
-    for row in weights / weights.sum(axis=0):
-        result += np.outer(row, vector)
-        vector = jump @ vector
+    """The vector after a Poisson number of jumps, for each mean in `steps`."""
+    result, block = np.zeros((len(steps), len(vector))), np.empty((_BLOCK, len(vector)))
+    for first in range(0, terms, _BLOCK):
+        progress.report(f"Solving a Markov chain of {len(vector):,} states: step {first:,} of {terms:,}")
+        for row in range(_BLOCK):
+            block[row] = vector
+            vector = jump @ vector
+            if row % 8 == 0:
+                vector[abs(vector) < _SMALLEST] = 0  # subnormal numbers are slow
+        weights = _poisson_weights(np.arange(first, first + _BLOCK), steps)
+        used = weights.any(axis=1)
+        result[used] += weights[used] @ block
     return result
+
+
+def _poisson_weights(counts: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """A row for each mean. Stirling's series is taken out by hand, as the plain logarithms would cancel."""
+    from scipy.special import gammaln, xlogy
+
+    n, mean = counts.astype(float), means[:, None]
+    with np.errstate(all="ignore"):
+        plain = xlogy(n, mean) - mean - gammaln(n + 1)
+        series = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / (1680 * n**2)) / n**2) / n**2) / n
+        saddle = n - mean - n * np.log1p((n - mean) / mean) - series - np.log(2 * np.pi * n) / 2
+    return np.exp(np.where(n < 30, plain, saddle))
 
 
 def _restored(power: np.ndarray, size: int) -> np.ndarray:
