@@ -12,13 +12,16 @@ import mpmath
 import sympy
 
 from symrel import parameters
-from symrel.algebra.convert import from_sympy
+from symrel.algebra.convert import from_sympy, rational
 from symrel.algebra.graph import INFINITY
 from symrel.analysis import availability, measures
 from symrel.analysis.context import formula_of
-from symrel.analysis.samples import samples
+from symrel.analysis.samples import samples, varied
 from symrel.errors import ModelError, NoClosedForm, SymrelError, TooLarge, listing, quoted, suggestion
-from symrel.formula import arguments
+from symrel.formula import arguments, equality
+from symrel.formula.cells import NOUGHT
+from symrel.formula.display import where_defined
+from symrel.formula.equality import Verdict
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
 from symrel.models.tree import FaultTree
@@ -41,6 +44,7 @@ MEASURES: dict[str, Callable[[Model], Formula]] = {
     "MDT": availability.mean_down_time,
 }
 _DRAWS = 6
+_FLOAT_NOISE = 1e-13  # of a Python function, which may subtract from 1
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +64,7 @@ class ClaimCheck:
 
     def __repr__(self) -> str:
         if self.holds is None:
-            verdict = "could not be decided"
+            verdict = "is undecided"
         elif self.holds:
             verdict = "holds exactly" if self.exact else "agrees numerically, which is no proof"
         else:
@@ -105,10 +109,11 @@ class Claim:
         else:
             self.measure, right = _sides(given)
             forever = arguments.is_forever(right) or str(right).strip().casefold() in ("inf", "oo", "∞")
-            self._expression = sympy.oo if forever else parameters.exact(right, "The claim", known)
-            names = {free.name for free in self._expression.free_symbols}
+            signed = equality.signed_names(blank.names, blank.conditions)
+            self._expression = sympy.oo if forever else equality.read(right, "The claim", known, signed)
+            names = {free.name for free in self._expression.free_symbols} - {NOUGHT}
             with contextlib.suppress(ModelError):  # then SymPy evaluates it
-                self._formula = Formula(from_sympy(self._expression), replace(blank, names=known))
+                self._formula = Formula(from_sympy(self._expression), replace(blank, names=known | {NOUGHT}))
         for name in sorted(names - known):
             raise ModelError(
                 f"The claim has {quoted(name)}, which the model has not.{suggestion(name, known)}"
@@ -125,11 +130,13 @@ class Claim:
     def value(self, point: Mapping[str, Any]) -> tuple[Any, float]:
         """With its relative error. Raises ModelError where the claim has no value."""
         if self._formula is not None:
-            return _value(self._formula, {name: point[name] for name in self._names})
+            nought = dict.fromkeys(self._formula._mentioned & {NOUGHT}, 0)
+            return _value(self._formula, {name: point[name] for name in self._names} | nought)
         try:
             if self._function is not None:
                 return _finite(self._function(point["t"])), 1e-9
             numbers = {parameters.symbol(name): parameters.exact(point[name], name) for name in self._names}
+            numbers[parameters.symbol(NOUGHT)] = sympy.S.Zero
             return _finite(self._expression.xreplace(numbers).evalf(20)), 1e-9  # type: ignore[union-attr]
         except (TypeError, ArithmeticError) as error:
             raise ModelError(f"The claim has no value at {listing(point.items())}: {error}.") from None
@@ -139,39 +146,63 @@ class Claim:
     ) -> ClaimCheck:
         """A parameter that the claim does not mention keeps the value that it has, if it has one."""
         actual = MEASURES[self.measure](self._tree)
-        exact = self._equals(actual)
+        exact, witness = self._compared(actual)
         used = {name: value for name, value in self._fixed.items() if name in actual._mentioned}
         remark = ""
         if exact is not True and used:
-            exact = self._equals(actual.subs(used))
+            exact, witness = self._compared(actual.subs(used))
             settings = listing(f"{name} = {parameters.plain(value)}" for name, value in used.items())
             remark = f" It was taken with {settings}."
         compared = 0
-        for points in self._points({**values, **drawn}, times, seed, exact is False):
+        rounds = self._points({**values, **drawn}, times, seed, exact is False)
+        if witness:
+            own = {name: rational(value) for name, value in witness.items() if name in actual._context.names}
+            if not self.measure.endswith("(t)"):
+                own.pop("t", None)
+            rounds = itertools.chain(rounds, [[{**values, **drawn, **own}]])
+        for points in rounds:
             gaps = []
             for point in points:
                 with contextlib.suppress(SymrelError):
                     (claimed, dx), (right, dy) = self.value(point), _value(actual, point)
+                    differs = (gap := _gap(claimed, right)) > 10 * (dx + dy)
+                    if differs and self._function is not None and abs(claimed - right) < _FLOAT_NOISE:
+                        continue
                     compared += 1
-                    if (gap := _gap(claimed, right)) > 10 * (dx + dy):
+                    if differs:
                         gaps.append((gap, {name: float(x) for name, x in point.items()}, claimed, right))
             if gaps:
                 worst = max(gaps, key=lambda found: found[0])
                 return ClaimCheck(self.measure, False, exact is not None, *worst[1:], self._mistaken())
             if exact and compared:
                 break
-        holds = exact if exact is not None else True if compared else None
+        holds = exact
+        if exact is None and compared and not self._is_closed(actual):
+            holds = True
         return ClaimCheck(self.measure, holds, exact is not None, _remark=remark)
 
-    def _equals(self, actual: Formula) -> bool | None:
+    def _is_closed(self, actual: Formula) -> bool:
+        """Whether both are closed forms. If their exact comparison is undecided, a few digits add nothing."""
+        return all(
+            side is not None and side._evaluator._program is not None for side in (self._formula, actual)
+        )
+
+    def _compared(self, actual: Formula) -> Verdict:
+        if self._formula is None:
+            return Verdict(None)
+        conditions = actual._context.conditions
+        if self._expression is None:
+            conditions += self._formula._context.conditions
+        signed = equality.signed_names(actual._context.names, conditions)
         try:
-            return None if self._formula is None else actual.equals(self._formula)
+            with where_defined():
+                return equality.compare(actual._root, self._formula._root, conditions, signed)
         except (NoClosedForm, TooLarge):
-            return None
+            return Verdict(None)
 
     def _mistaken(self) -> str:
         with contextlib.suppress(SymrelError):
-            if self.measure == "F(t)" and self._equals(measures.reliability(self._tree)):
+            if self.measure == "F(t)" and self._compared(measures.reliability(self._tree)).holds:
                 return ' It is the reliability, so write "R(t) = ...".'
         return ""
 
@@ -181,13 +212,18 @@ class Claim:
         """First the user's own values and times, and then others; with `far`, times of every size too."""
         horizon = max(times, default=0) or 1.0
         others = [horizon * share for share in (0.01, 0.1, 0.37, 1, 2.9)]
-        draws = itertools.islice(samples(self._tree, self._fixed, horizon, seed + 1), _DRAWS)
+        draws = itertools.chain(
+            itertools.islice(samples(self._tree, self._fixed, horizon, seed + 1), _DRAWS),
+            varied(self._tree, self._fixed, horizon, seed + 1),
+        )
         rounds = [
             (values, times or others),
             (values, others),
             *(({**self._fixed, **d}, others[2:]) for d in draws if d),
         ]
-        rounds += [(values, [horizon * 1.37 * 10.0**power]) for power in range(-9, 13) if far]
+        powers = range(-9, 13) if far else range(1, 4)
+        if self.measure.endswith(")"):
+            rounds += [(values, [horizon * 1.37 * 10.0**power]) for power in powers]
         for numbers, instants in rounds:
             if self.measure.endswith("(t)"):
                 yield [{"t": time, **numbers} for time in instants]
