@@ -60,6 +60,11 @@ def test_a_distribution_may_use_max_and_min(cdf, values, mean):
     assert sr.mttf(sr.Distribution(cdf))(values) == close(mean, 1e-9)
 
 
+def test_an_extreme_of_a_name_that_may_be_negative_is_refused():
+    with pytest.raises(sr.ModelError, match="may be negative"):
+        sr.LogNormal("max(m, 0)", 1)
+
+
 def test_a_weibull_with_a_location():
     life, law = sr.Weibull("k", "eta", "g"), stats.weibull_min(1.5, 2, 3)
     values = {"k": 1.5, "eta": 3, "g": 2}

@@ -1,6 +1,7 @@
 """Distributions of the time to failure."""
 
 import enum
+import re
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple
 
@@ -132,6 +133,10 @@ class LogNormal(Lifetime):
     _ranges: ClassVar = {"mu": Range.REAL, "sigma": Range.POSITIVE}
 
     def __init__(self, mu: Parameter, sigma: Parameter) -> None:
+        if isinstance(mu, str) and re.search(r"\b(max|min)\s*\(", mu):  # they take every name to be positive
+            raise ModelError(
+                f"mu cannot be {quoted(mu)}: its names may be negative, so it takes no max or min."
+            )
         self._freeze(mu=parameters.constant(mu, "mu"), sigma=parameters.positive(sigma, "sigma"))
 
 
