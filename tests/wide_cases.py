@@ -108,6 +108,8 @@ def same(first, second):
 
 def check_binding_commutes(case, measure, point):
     """Values put in after solving give what they give before. Returns whether there was something to compare."""
+    if any(time == 0 for _, time in case.evidence) and outcome(case.numeric) is sr.ModelError:
+        return False  # evidence at 0 sets how a part starts, and a formula no longer knows whether it could
     before = outcome(lambda: measure(case.numeric())(point))
     formula = outcome(lambda: measure(case.symbolic()))
     if before is sr.NoClosedForm or isinstance(formula, type):

@@ -78,6 +78,8 @@ def by_sympy(node: Node, forever: bool) -> End:
     """The limit of a small explicit function, for forms such as 0·∞."""
     if node.implicit or node.size > 200:
         return None
+    if forever and graph.holds(node, "gamma_cdf", "gamma_tail"):
+        return None  # SymPy gives wrong limits of incomplete gamma functions
     try:
         value = sympy.limit(convert.to_sympy(node), parameters.t, sympy.oo if forever else 0)
         if value in (sympy.oo, -sympy.oo):

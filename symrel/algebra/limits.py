@@ -9,9 +9,9 @@ from symrel.algebra import ends, graph, steady
 from symrel.algebra.construction import rebuild
 from symrel.algebra.ends import End
 from symrel.algebra.exponential import Expansion, NotExponential, Terms
-from symrel.algebra.functions import call, is_switch
+from symrel.algebra.functions import HALF, call, is_switch
 from symrel.algebra.graph import INFINITY, ONE, TIME, ZERO, Node, Op
-from symrel.algebra.substitution import timed_args
+from symrel.algebra.substitution import at, timed_args
 from symrel.algebra.systems import is_chain_state
 from symrel.errors import NoClosedForm
 
@@ -38,7 +38,7 @@ def limit(root: Node, expansion: Callable[[], Expansion]) -> Node:
         elif node.op is Op.DECAY or (node.op is Op.PRODUCT and _vanishes(node, args)):
             limits[node] = ZERO
         elif node.op is Op.AT:
-            limits[node] = limit(node.args[0], expansion)
+            limits[node] = _at_the_end(node.args[0], args[1], expansion)
         elif node.op is Op.LAG:
             limits[node] = args[0] / node.args[1] if isinstance(args[0], Node) else None
         elif node.op is Op.CONVOLUTION:
@@ -54,13 +54,20 @@ def limit(root: Node, expansion: Callable[[], Expansion]) -> Node:
             limits[node] = steady.renewal_limit(node.args[0], node.data, lambda part: limit(part, expansion))
         else:
             limits[node] = ends.apply(node, args)
-            if limits[node] is None and (late := _after_all_delays(node)) is not node:
+            if limits[node] is None and (late := after_all_delays(node)) is not node:
                 value = limit(late, expansion)
                 limits[node] = math.inf if value is INFINITY else value
     result = limits[root]
     if result == math.inf and not root.implicit:
         return INFINITY
     return result if isinstance(result, Node) else _by_dominant_terms(root, expansion())
+
+
+def _at_the_end(function: Node, time: End, expansion: Callable[[], Expansion]) -> End:
+    """A function at a time that itself tends to a limit, or to infinity."""
+    if isinstance(time, Node):
+        return None if graph.holds(function, "switch", Op.RENEWAL) else at(function, time)
+    return limit(function, expansion) if time == math.inf else None
 
 
 def has_heavy_tail(moment: Node) -> bool:
@@ -70,11 +77,11 @@ def has_heavy_tail(moment: Node) -> bool:
     nodes = graph.walk([moment.args[0]])
     if not any(node.timed and (_is_quotient(node) or node.data == "power") for node in nodes):
         return False
-    end = ends.by_sympy(_after_all_delays(moment.args[0]) * TIME**moment.data, True)
+    end = ends.by_sympy(after_all_delays(moment.args[0]) * TIME**moment.data, True)
     return end == math.inf or (isinstance(end, Node) and graph.sign(end) > 0)
 
 
-def _after_all_delays(root: Node) -> Node:
+def after_all_delays(root: Node) -> Node:
     """Each switch gives way to the branch that lasts, so that the ramps of a uniform lifetime cancel."""
     done: dict[Node, Node] = {}
     for node in graph.walk([root], lambda node: () if node.op in graph.IMPLICIT else timed_args(node)):
@@ -97,11 +104,29 @@ def _of_quotient(node: Node, expansion: Callable[[], Expansion]) -> End:
         with contextlib.suppress(NoClosedForm):
             if limit(node / TIME ** dict(graph.factors(node))[TIME], expansion) is not INFINITY:
                 return ZERO
+    if (simpler := _with_leading_tails(node)) is not node:
+        leading = limit(simpler, expansion)
+        return math.inf if leading is INFINITY else leading
     if (value := _by_factors(node, expansion)) is not None:
         return value
-    late = _after_all_delays(node)
+    late = after_all_delays(node)
     value = _by_dominant_terms(node, expansion()) if late is node else limit(late, expansion)
     return math.inf if value is INFINITY else value
+
+
+def _with_leading_tails(node: Node) -> Node:
+    """Far out, the tail of a gamma distribution is its density, and erfc(x) is exp(-x²)/(x√π)."""
+    result = node
+    for base, power in graph.factors(node) if node.op is Op.PRODUCT else ():
+        is_tail = base.op is Op.CALL and base.data in ("gamma_tail", "erfc")
+        if is_tail and ends.by_sympy(base.args[-1], True) == math.inf:
+            x = base.args[-1]
+            if base.data == "gamma_tail":
+                leading = graph.opaque(Op.CALL, base.args, "gamma_density")
+            else:
+                leading = call("exp", -(x**2)) / (x * call("power", call("pi"), HALF))
+            result *= (leading / base) ** power
+    return result
 
 
 def _by_factors(node: Node, expansion: Callable[[], Expansion]) -> Node | None:

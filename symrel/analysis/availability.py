@@ -1,17 +1,13 @@
 """The measures of a model that is repaired."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
+import sympy
+
 from symrel import parameters
-from symrel.algebra import graph
-from symrel.algebra.closure import is_zero
-from symrel.algebra.convert import from_sympy
-from symrel.algebra.graph import ZERO, Node
-from symrel.analysis.context import formula_of
-from symrel.analysis.outlines import origin
+from symrel.analysis.context import measured
+from symrel.analysis.sources import Measured
 from symrel.analysis.static_formula import static_formula
-from symrel.errors import ModelError
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
 from symrel.models.observed import Observed
@@ -19,9 +15,6 @@ from symrel.models.snapshots import refuse_negation, refuse_tests
 from symrel.models.tree import as_tree
 from symrel.parameters import Parameter
 from symrel.printing.labels import Label
-from symrel.solve import posterior
-from symrel.solve.availability import service
-from symrel.solve.generators import Service
 
 
 def availability(model: Model) -> Formula:
@@ -31,7 +24,7 @@ def availability(model: Model) -> Formula:
     >>> sr.availability(sr.Event("A", rate="lambda", repair="mu"))
     A(t) = (mu + lambda*exp(-(lambda + mu)*t))/(lambda + mu)
     """
-    return _measure(model, Label("A", "t"), lambda part: part.now.working)
+    return _measure(model, Label("A", "t"))
 
 
 def unavailability(model: Model) -> Formula:
@@ -41,7 +34,7 @@ def unavailability(model: Model) -> Formula:
     >>> f"{sr.unavailability(sr.Event('A', rate=1e-9, repair=1e9))(t=1):.6e}"
     '1.000000e-18'
     """
-    return _measure(model, Label("U", "t"), lambda part: part.now.failed)
+    return _measure(model, Label("U", "t"))
 
 
 def steady_availability(model: Model) -> Formula:
@@ -51,7 +44,7 @@ def steady_availability(model: Model) -> Formula:
     >>> sr.steady_availability(sr.Event("A", sr.Uniform(0, 18), repair=sr.Deterministic(1)))
     A = 0.9
     """
-    return _measure(model, Label("A"), lambda part: part.up)
+    return _measure(model, Label("A"))
 
 
 def steady_unavailability(model: Model) -> Formula:
@@ -61,7 +54,7 @@ def steady_unavailability(model: Model) -> Formula:
     >>> sr.steady_unavailability(sr.Event("A", rate="lambda", repair="mu"))
     U = lambda/(lambda + mu)
     """
-    return _measure(model, Label("U"), lambda part: part.down)
+    return _measure(model, Label("U"))
 
 
 def mean_up_time(model: Model) -> Formula:
@@ -71,7 +64,7 @@ def mean_up_time(model: Model) -> Formula:
     >>> sr.mean_up_time(sr.Or(sr.Event("A", repair=1), sr.Event("B", repair=2)))
     MUT = 1/(lambda_A + lambda_B)
     """
-    return _measure(model, Label("MUT"), lambda part: part.up / _frequency(part))
+    return _measure(model, Label("MUT"))
 
 
 def mean_down_time(model: Model) -> Formula:
@@ -81,7 +74,7 @@ def mean_down_time(model: Model) -> Formula:
     >>> sr.mean_down_time(sr.And(sr.Event("A", repair="mu"), sr.Event("B", repair="nu")))
     MDT = 1/(mu + nu)
     """
-    return _measure(model, Label("MDT"), lambda part: part.down / _frequency(part))
+    return _measure(model, Label("MDT"))
 
 
 def downtime_cost(model: Model, loss: Parameter, period: Parameter = 1) -> Formula:
@@ -91,25 +84,16 @@ def downtime_cost(model: Model, loss: Parameter, period: Parameter = 1) -> Formu
     >>> round(sr.downtime_cost(sr.example("bearing"), loss=2 * 176, period=365)())
     731
     """
-    factor = from_sympy(
-        parameters.nonnegative(loss, "The loss") * parameters.nonnegative(period, "The period")
-    )
-    cost = _measure(model, Label("C"), lambda part: part.down * factor)
-    return Formula(cost._root, replace(cost._context, names=cost._context.names | graph.symbol_names(factor)))
+    factor = parameters.nonnegative(loss, "The loss") * parameters.nonnegative(period, "The period")
+    cost = _measure(model, Label("C"), factor)
+    names = cost._context.names | {free.name for free in factor.free_symbols}
+    return Formula(cost._root, replace(cost._context, names=names), cost._recipe)
 
 
-def _frequency(part: Service) -> Node:
-    if part.frequency is ZERO or is_zero(part.frequency):
-        raise ModelError(
-            "In the long run this model no longer fails and returns, so it has no mean up or down time. Give "
-            "every event that can keep it down a repair, or use mttf."
-        )
-    return part.frequency
-
-
-def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> Formula:
+def _measure(model: Model, label: Label, factor: sympy.Expr = sympy.S.One) -> Formula:
+    key = f"{label.name}(t)" if label.argument else label.name
     if isinstance(model, Observed):
-        return formula_of(model._carrier(), label, root(posterior.service(model)))
+        return measured(Measured(model, key, factor), label)
     tree = as_tree(model)
     if label.argument != "t":
         refuse_tests(tree, "A measure of the long run")
@@ -117,6 +101,4 @@ def _measure(model: Model, label: Label, root: Callable[[Service], Node]) -> For
         return quick
     if label.name in ("MUT", "MDT"):
         refuse_negation(tree, "A mean up or down time")
-    solved, warnings = service(tree)
-    measure = f"{label.name}(t)" if label.argument else label.name
-    return formula_of(tree, label, root(solved), warnings, origin(tree, measure))
+    return measured(Measured(tree, key, factor), label)

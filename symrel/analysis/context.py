@@ -8,26 +8,50 @@ import sympy
 from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import TIME, Node
+from symrel.analysis.sources import Measured
 from symrel.errors import warn
 from symrel.formula.formula import Context, Formula, time_condition
 from symrel.formula.points import Condition
+from symrel.formula.recipe import Recipe
+from symrel.models.common_cause import long_run_warning
 from symrel.models.lifetimes import Range
 from symrel.models.nominal import signed_names
+from symrel.models.observed import Observed
 from symrel.models.tree import FaultTree, quantities
-from symrel.printing.forms.outline import Origin
 from symrel.printing.labels import Label
 
 
+def measured(source: Measured, label: Label) -> Formula:
+    """A formula that can go back to its model: for print, and for values at the edge of their range."""
+    root, warnings = source.solved()
+    model = source.model
+    return formula_of(
+        model._carrier() if isinstance(model, Observed) else model, label, root, warnings, source.recipe
+    )
+
+
 def formula_of(
-    tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = (), origin: Origin | None = None
+    tree: FaultTree, label: Label, root: Node, warnings: Iterable[str] = (), recipe: Recipe | None = None
 ) -> Formula:
     for message in warnings:
         warn(message)
+    long_run = long_run_warning(tree)
+    if long_run and label.argument != "t":
+        warn(long_run)
     names, nominal, conditions = _ranges(tree)
+    if recipe is not None:  # which takes a delay of 0 to the model, where it is a failure at time 0
+        conditions = tuple(map(_with_zero_delay, conditions))
     variable = (
         "s" if label.argument == "s" else "t"
     )  # a mean takes t too, so that one set of values serves all
-    return Formula(root, Context(label, names | {variable}, nominal, conditions), origin)
+    return Formula(root, Context(label, names | {variable}, nominal, conditions, long_run), recipe)
+
+
+def _with_zero_delay(condition: Condition) -> Condition:
+    if not condition.rule.startswith("The delay of") or condition.may_be_zero:
+        return condition
+    rule = condition.rule.replace(Range.POSITIVE.value, Range.NONNEGATIVE.value)
+    return condition._replace(rule=rule, may_be_zero=True)
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,16 +1,11 @@
 """The measures of a model, each as a `Formula`."""
 
-from collections.abc import Callable
-
 from symrel import parameters
-from symrel.algebra import graph
-from symrel.algebra.calculus import decay_rate
-from symrel.algebra.graph import ZERO, Node, Op, S
 from symrel.analysis.availability import availability, unavailability
-from symrel.analysis.context import formula_of
-from symrel.analysis.outlines import origin
+from symrel.analysis.context import measured
+from symrel.analysis.sources import Measured
 from symrel.analysis.static_formula import static_formula
-from symrel.errors import ModelError, TooLarge, warn
+from symrel.errors import TooLarge, warn
 from symrel.formula.formula import Formula
 from symrel.models.base import Model
 from symrel.models.elements import title
@@ -18,9 +13,6 @@ from symrel.models.observed import Observed
 from symrel.models.snapshots import refuse_snapshot, tested
 from symrel.models.tree import as_tree
 from symrel.printing.labels import Label
-from symrel.solve import posterior
-from symrel.solve.distribution import Distribution
-from symrel.solve.solver import solve
 
 MAX_MOMENT = 100
 
@@ -32,7 +24,7 @@ def unreliability(model: Model) -> Formula:
     >>> sr.unreliability(sr.parse("A + B"))
     F(t) = 1 - exp(-(lambda_A + lambda_B)*t)
     """
-    return _measure(model, Label("F", "t"), lambda life: life.failed)
+    return _measure(model, Label("F", "t"))
 
 
 def reliability(model: Model) -> Formula:
@@ -42,7 +34,7 @@ def reliability(model: Model) -> Formula:
     >>> f"{sr.reliability(sr.parse('A.B'))(t=100, lambda_A=1, lambda_B=2):.6e}"
     '3.720076e-44'
     """
-    return _measure(model, Label("R", "t"), lambda life: life.working)
+    return _measure(model, Label("R", "t"))
 
 
 def density(model: Model) -> Formula:
@@ -52,7 +44,7 @@ def density(model: Model) -> Formula:
     >>> sr.density(sr.Exponential("mu"))
     f(t) = mu*exp(-mu*t)
     """
-    return _measure(model, Label("f", "t"), lambda life: life.density)
+    return _measure(model, Label("f", "t"))
 
 
 def hazard(model: Model) -> Formula:
@@ -62,17 +54,7 @@ def hazard(model: Model) -> Formula:
     >>> sr.hazard(sr.parse("A + B"))
     h(t) = lambda_A + lambda_B
     """
-
-    def root(life: Distribution) -> Node:
-        if life.working is ZERO:
-            raise ModelError("The model has surely failed at time 0, so it has no hazard rate.")
-        return (
-            life.density / life.working
-            if graph.holds(life.working, Op.RENEWAL, Op.CONVOLUTION)
-            else decay_rate(life.working)
-        )
-
-    return _measure(model, Label("h", "t"), root)
+    return _measure(model, Label("h", "t"))
 
 
 def lst(model: Model) -> Formula:
@@ -82,11 +64,7 @@ def lst(model: Model) -> Formula:
     >>> sr.lst(sr.Erlang(2, "mu"))
     LST(s) = (mu/(s + mu))^2
     """
-    return _measure(model, Label("LST", "s"), _transform)
-
-
-def _transform(life: Distribution) -> Node:
-    return S * graph.transform(life.failed, S) if graph.holds(life.failed, Op.RENEWAL) else life.transform(S)
+    return _measure(model, Label("LST", "s"))
 
 
 def mttf(model: Model, given_failure: bool = False) -> Formula:
@@ -100,15 +78,7 @@ def mttf(model: Model, given_failure: bool = False) -> Formula:
     >>> sr.mttf(sr.parse("A<B"), given_failure=True)
     MTTF_failed = (lambda_A + 2*lambda_B)/(lambda_B*(lambda_A + lambda_B))
     """
-
-    def conditional(life: Distribution) -> Node:
-        if life.failed is ZERO:
-            raise ModelError("The model never fails, so it has no mean time given failure.")
-        return life.transform(ZERO, 1) / graph.limit(life.failed)
-
-    if given_failure:
-        return _measure(model, Label("MTTF_failed"), conditional)
-    return _measure(model, Label("MTTF"), lambda life: graph.moment(life.working, 1))
+    return _measure(model, Label("MTTF_failed" if given_failure else "MTTF"))
 
 
 def moment(model: Model, n: int) -> Formula:
@@ -121,16 +91,12 @@ def moment(model: Model, n: int) -> Formula:
     order = parameters.whole(n, "The order of a moment", 0)
     if order > MAX_MOMENT:
         raise TooLarge(f"A moment has an order of at most {MAX_MOMENT}. Try the transform, lst.")
-    return _measure(
-        model, Label(f"m_{order}"), lambda life: graph.moment(life.working, order) if order else graph.ONE
-    )
+    return _measure(model, Label(f"m_{order}"))
 
 
-def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -> Formula:
+def _measure(model: Model, label: Label) -> Formula:
     if isinstance(model, Observed):
-        return formula_of(
-            model._carrier(), label, root(posterior.first_failure(model)), (), origin(model, label.name)
-        )
+        return measured(Measured(model, label.name), label)
     tree = as_tree(model)
     if label.name not in ("F", "R"):
         refuse_snapshot(tree, "A measure of the time to failure")
@@ -142,5 +108,4 @@ def _measure(model: Model, label: Label, root: Callable[[Distribution], Node]) -
         return unavailability(tree) if label.name == "F" else availability(tree)
     elif quick := static_formula(tree, label, label.name == "F"):
         return quick
-    life, warnings = solve(tree)
-    return formula_of(tree, label, root(life), warnings, origin(tree, label.name))
+    return measured(Measured(tree, label.name), label)

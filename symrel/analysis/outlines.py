@@ -1,6 +1,5 @@
 """The outline of each measure: the same function, with the model's modules under their names. It is for print."""
 
-import functools
 from collections.abc import Callable
 
 from symrel.algebra import graph
@@ -9,7 +8,7 @@ from symrel.algebra.graph import ZERO, Node, Op, S
 from symrel.algebra.naming import Title
 from symrel.models.observed import Observed
 from symrel.models.tree import FaultTree
-from symrel.printing.forms.outline import Origin, Outline
+from symrel.printing.forms.outline import Outline
 from symrel.solve import posterior
 from symrel.solve.distribution import Distribution
 from symrel.solve.generators import Service
@@ -57,12 +56,8 @@ _OF_SERVICE: dict[str, Callable[[Service], Node]] = {
 }
 
 
-def origin(model: FaultTree | Observed, measure: str) -> Origin:
-    """`measure` is a key of the tables above, or m_2 and so on for a moment."""
-    return Origin(functools.partial(outline, model, measure))
-
-
 def outline(model: FaultTree | Observed, measure: str) -> Outline:
+    """`measure` is a key as in `sources`."""
     by_reliability = measure not in ("F", "R", "f", "h", *_OF_SERVICE)
     if isinstance(model, Observed):
         life = posterior.first_failure(model, lambda tree: NamedModules(tree, by_reliability).first_failure())
@@ -79,5 +74,5 @@ def outline(model: FaultTree | Observed, measure: str) -> Outline:
 def _of_life(measure: str, life: Distribution) -> list[Node]:
     if measure in _OF_LIFE:
         return _OF_LIFE[measure](life)
-    order = int(measure.removeprefix("m_"))
+    order = int(measure[2:]) if measure.startswith("m_") else 0
     return [graph.moment(_whole(life).working, order)] if order else []

@@ -13,10 +13,11 @@ from symrel.algebra import graph
 from symrel.algebra.convert import from_sympy
 from symrel.algebra.graph import ZERO, Node
 from symrel.analysis.context import formula_of
-from symrel.analysis.outlines import origin
+from symrel.analysis.sources import Measured
 from symrel.formula import arguments, floats, points
 from symrel.formula.evaluation import Evaluator
 from symrel.formula.formula import Context, Formula, time_condition
+from symrel.models.common_cause import long_run_warning
 from symrel.models.elements import Event
 from symrel.models.lifetimes import Exponential
 from symrel.models.tree import FaultTree
@@ -45,14 +46,14 @@ def static_formula(tree: FaultTree, label: Label, failed: bool) -> Formula | Non
 def _context(tree: FaultTree, label: Label) -> Context:
     values = (value for event in tree.events for value in (event.probability, event.rate, event.dormancy))
     if all(value is None or value.is_Rational for value in values):
-        return Context(label, frozenset("t"), {}, (time_condition(),))
+        return Context(label, frozenset("t"), {}, (time_condition(),), long_run_warning(tree))
     return formula_of(tree, label, ZERO)._context
 
 
 class StaticFormula(Formula):
     def __init__(self, tree: FaultTree, label: Label, failed: bool) -> None:
         self._tree, self._failed, self._context = tree, failed, _context(tree, label)
-        self._origin = origin(tree, "F" if failed else "R")
+        self._recipe = Measured(tree, "F" if failed else "R").recipe
         self._events, self._stages = stages_of(tree)
         timed = any(event.lifetime for event in self._events.values())
         self._used = self._context.names - (set() if timed else {"t"})

@@ -34,7 +34,7 @@ class Model:
         return hash(self._digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        order = post_order([self], _parts)
+        order = post_order([self], parts_of)
         index = {model: _Reference(position) for position, model in enumerate(order)}
         rows = [(type(model), _mapped(_values(model), index.__getitem__), model._fields) for model in order]
         return _rebuild, (rows,)
@@ -91,7 +91,7 @@ def _mapped(value: Any, change: Callable[[Any], Any]) -> Any:
     return tuple(_mapped(part, change) for part in value) if isinstance(value, tuple) else value
 
 
-def _parts(model: Model) -> list[Model]:
+def parts_of(model: Model) -> list[Model]:
     found: list[Model] = []
     _mapped(_values(model), found.append)
     return found
