@@ -6,6 +6,7 @@ whether the values are put in before or after solving, and must raise if a value
 
 import argparse
 import collections
+import math
 import random
 import signal
 import sys
@@ -44,6 +45,7 @@ KINDS = {  # each with its batches in a round
     "semi-Markov": (markov_models(max_states=3, symbolic=True, general=True), 1),
 }
 FAULTS = ("disagrees", "crashes")
+Verdict = tuple[str, tuple[str, ...], str]  # the outcome, the solvers that confirm it, and the details
 
 
 class OutOfTime(BaseException):
@@ -79,8 +81,7 @@ def different_models(count: int, seed: int) -> Iterator[tuple[str, Any, int]]:
                         return
 
 
-def verdict(case: wide_cases.Case, rng: random.Random, runs: int) -> tuple[str, tuple[str, ...], str]:
-    """The outcome, the solvers that confirm it, and the details of a fault."""
+def verdict(kind: str, case: wide_cases.Case, rng: random.Random, runs: int) -> Verdict:
     for measure, point in rng.sample(wide_cases.MEASURES, MEASURES_EACH):
         try:
             wide_cases.check_binding_commutes(case, measure, point)
@@ -95,6 +96,8 @@ def verdict(case: wide_cases.Case, rng: random.Random, runs: int) -> tuple[str, 
         left_out |= {"storm", "simulation"}
     solvers = [name for name in SOLVERS if name not in left_out]
     try:
+        if kind == "periodic tree":
+            return counted(case)
         if case.evidence:
             return simulated(case, runs)
         result = sr.verify(case.symbolic(), TIMES, case.values, runs=runs, solvers=solvers)
@@ -103,7 +106,15 @@ def verdict(case: wide_cases.Case, rng: random.Random, runs: int) -> tuple[str, 
     return result.verdict, result.solvers, str(result)
 
 
-def simulated(case: wide_cases.Case, runs: int) -> tuple[str, tuple[str, ...], str]:
+def counted(case: wide_cases.Case) -> Verdict:
+    exact = [*sr.unavailability(case.model)(case.values, t=TIMES), sr.steady_unavailability(case.numeric())()]
+    by_hand = [wide_cases.periodic_unavailability(case, time) for time in (*TIMES, math.inf)]
+    if all(map(wide_cases.same, exact, by_hand)):
+        return "agrees", ("Counting over a period",), ""
+    return "disagrees", (), f"U is {exact}, and counting gives {by_hand}"
+
+
+def simulated(case: wide_cases.Case, runs: int) -> Verdict:
     """`verify` takes no observed model, so there the witness is simulation, which rejects runs against the evidence."""
     formula = sr.unreliability(case.symbolic())
     exact = formula(case.values_of(formula), t=TIMES)
@@ -124,7 +135,7 @@ def checked(job: tuple[tuple[str, Any, int], argparse.Namespace]) -> tuple[str, 
     signal.signal(signal.SIGALRM, stop)
     signal.alarm(options.seconds)
     try:
-        outcome, solvers, details = verdict(case, rng, options.runs)
+        outcome, solvers, details = verdict(kind, case, rng, options.runs)
     except OutOfTime:
         outcome, solvers, details = "out of time", (), traceback.format_exc()
     except Exception:

@@ -190,3 +190,21 @@ def test_times_that_are_no_floats_get_a_message(time):
     for call in (lambda t: sr.unreliability(life)(t=t), lambda t: sr.simulate(life, t), sr.Exponential):
         with pytest.raises(sr.ModelError):
             call(time)
+
+
+@settings(max_examples=settings.default.max_examples // 4)
+@given(wide_cases.periodic_trees(), st.integers(0, 1000))
+def test_periodic_parts_against_counting(tree, seed):
+    case = wide_cases.case_of(tree, random.Random(seed))
+    assert sr.steady_unavailability(case.numeric())() == approx(wide_cases.periodic_unavailability(case, inf))
+
+
+def test_the_plain_chain_sees_that_a_symbolic_dependency_is_sure():
+    a, b = Event("A", rate=2, repair=1), Event("B", rate=3, repair=2)
+    assert sr.verify(sr.FaultTree(a, sr.Fdep(b, a, probability="p")), 1, {"p": 1}, solvers="chain").agrees
+
+
+def test_terms_that_cancel_past_all_precision_are_not_called_undefined():
+    pair = sr.Spare(Event("A", rate=10**6), Event("B", sr.Erlang(2, 1), dormancy=0))
+    with pytest.raises(sr.TooLarge):
+        sr.unreliability(sr.observe(pair, {"A": "works"}, at=0.5))(t=0.3)

@@ -90,6 +90,23 @@ def periodic_trees(draw):
     return sr.FaultTree(sr.Vote(draw(st.integers(1, len(parts))), *parts, name="top"), nominal=nominal)
 
 
+def periodic_unavailability(case, time):
+    """By hand, for a tree of `periodic_trees`. The long run is the mean over a period that all parts share."""
+    values, needed = case.values, case.model.top.k
+    cycles = [(values[f"d_{n}"], values[f"d_{n + 1}"]) for n in (0, 2, 4) if f"d_{n}" in values]
+    rate, repair = float(values.get("r_1", 0)), float(values.get("r_2", 0))
+    random_down = rate and rate / (rate + repair) * -math.expm1(-(rate + repair) * time)
+
+    def down(now):
+        count = sum(bool(now % (life + pause) >= life) for life, pause in cycles)
+        return 1 if count >= needed else random_down * (count + 1 == needed)
+
+    if math.isfinite(time):
+        return down(R(str(time)))
+    halves = math.lcm(*(int(2 * (life + pause)) for life, pause in cycles))
+    return sum(down(R(n, 2)) for n in range(halves)) / halves
+
+
 def outcome(compute):
     """The value, or the kind of refusal."""
     try:
@@ -108,6 +125,8 @@ def same(first, second):
 
 def check_binding_commutes(case, measure, point):
     """Values put in after solving give what they give before. Returns whether there was something to compare."""
+    if outcome(lambda: with_values(case.model, case.values)) is sr.ModelError:
+        return False  # a rate of 0 has left a Distribution no t
     if any(time == 0 for _, time in case.evidence) and outcome(case.numeric) is sr.ModelError:
         return False  # evidence at 0 sets how a part starts, and a formula no longer knows whether it could
     before = outcome(lambda: measure(case.numeric())(point))

@@ -207,6 +207,10 @@ class Evaluator:
             # An exact zero, or terms that cancel to e^(-huge): both show once like terms are collected.
             form = at(multiply_out(form, THOROUGH) if values["t"] else form, graph.number(values["t"]))
             value = balls.refine(graph.walk([form]), values, bits, 300_000, as_float=as_float, patient=True)
+        if value is None and balls.evaluate(graph.walk([form]), values).is_finite():
+            raise TooLarge(
+                "The terms of this formula cancel to more than 90,000 digits. Try less extreme values."
+            )
         if value is None:
             raise ModelError("The formula is not defined at these values.")
         return value

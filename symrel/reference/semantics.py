@@ -52,7 +52,7 @@ class Semantics:
         self.causes: dict[int, list[tuple[int, Any]]] = {n: [] for n in index.values()}
         for part, members in self.constraints:
             for dependent in members[1:] if isinstance(part, Fdep) and number(part.probability) else ():
-                self.causes[dependent].append((members[0], part.probability))  # type: ignore[attr-defined]
+                self.causes[dependent].append((members[0], number(part.probability)))  # type: ignore[attr-defined]
         self.holders = {n: self._holders(n) for n in index.values()}
 
     def _groups(self) -> list[frozenset[int]]:
