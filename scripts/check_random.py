@@ -44,6 +44,7 @@ KINDS = {  # each with its batches in a round
     "Markov with repair": (markov_models(symbolic=True, repair=True), 2),
     "semi-Markov": (markov_models(max_states=3, symbolic=True, general=True), 1),
 }
+NO_METHOD = "No exact method covers that"
 FAULTS = ("disagrees", "crashes")
 Verdict = tuple[str, tuple[str, ...], str]  # the outcome, the solvers that confirm it, and the details
 
@@ -101,8 +102,8 @@ def verdict(kind: str, case: wide_cases.Case, rng: random.Random, runs: int) -> 
         if case.evidence:
             return simulated(case, runs)
         result = sr.verify(case.symbolic(), TIMES, case.values, runs=runs, solvers=solvers)
-    except (sr.NoClosedForm, sr.TooLarge):
-        return "no formula", (), ""
+    except (sr.NoClosedForm, sr.TooLarge) as error:
+        return "no exact method" if NO_METHOD in str(error) else "refused", (), str(error)
     return result.verdict, result.solvers, str(result)
 
 
@@ -132,16 +133,16 @@ def checked(job: tuple[tuple[str, Any, int], argparse.Namespace]) -> tuple[str, 
     warnings.simplefilter("ignore", sr.SymrelWarning)
     rng = random.Random(seed)
     case = wide_cases.case_of(model, rng, observed=kind.startswith("observed"))
-    signal.signal(signal.SIGALRM, stop)
-    signal.alarm(options.seconds)
+    signal.signal(signal.SIGPROF, stop)
+    signal.setitimer(signal.ITIMER_PROF, options.seconds)
     try:
         outcome, solvers, details = verdict(kind, case, rng, options.runs)
     except OutOfTime:
         outcome, solvers, details = "out of time", (), traceback.format_exc()
     except Exception:
         outcome, solvers, details = "crashes", (), traceback.format_exc()
-    signal.alarm(0)
-    if outcome in (*FAULTS, "out of time"):
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    if outcome in (*FAULTS, "refused", "out of time"):
         given = f"Values: {case.values}\nEvidence: {case.evidence}"
         print(f"This {kind}: {outcome}\n{write_toml(case.model)}\n{given}\n{details}\n", flush=True)
     return kind, outcome, solvers
@@ -156,7 +157,7 @@ def main() -> int:
     parser.add_argument("--models", type=int, default=10_000)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--runs", type=int, default=5000, help="of the simulation")
-    parser.add_argument("--seconds", type=int, default=20, help="after which a model is given up, and shown")
+    parser.add_argument("--seconds", type=int, default=20, help="of processor time for one model")
     parser.add_argument("--workers", type=int, default=None)
     options, start = parser.parse_args(), time.monotonic()
     outcomes: dict[str, collections.Counter[str]] = {kind: collections.Counter() for kind in (*KINDS, "all")}

@@ -24,9 +24,8 @@ def test_shown_commands(command, monkeypatch, arguments, expected):
     monkeypatch.chdir(ROOT)
     result = command(*shlex.split(arguments))
     flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-    assert doctest.OutputChecker().check_output(expected, result.out + result.err, flags), (
-        result.out + result.err
-    )
+    shown = result.out + re.sub(r".*Ctrl-C stops\)\n", "", result.err)  # progress shows on a slow machine
+    assert doctest.OutputChecker().check_output(expected, shown, flags), shown
 
 
 @pytest.mark.parametrize(

@@ -208,3 +208,8 @@ def test_terms_that_cancel_past_all_precision_are_not_called_undefined():
     pair = sr.Spare(Event("A", rate=10**6), Event("B", sr.Erlang(2, 1), dormancy=0))
     with pytest.raises(sr.TooLarge):
         sr.unreliability(sr.observe(pair, {"A": "works"}, at=0.5))(t=0.3)
+
+
+def test_a_time_at_which_the_first_repairs_end():
+    unit = Event("A", sr.Gamma(0.5, 0.5), repair=Deterministic(1))
+    assert sr.unavailability(unit)(t=1) == approx(math.erf(math.sqrt(0.5)))  # all that failed are still down

@@ -65,6 +65,13 @@ class Solution:
         at_rise = (panel == rise) & (times <= self._edges[rise] * (1 + 2e-15))
         if rise and at_rise.any() and not self._may_jump(index, self._edges[rise]):
             panel = panel - at_rise  # only the panel before knows that the value is exactly 0
+        at_edge = (panel > 0) & (times <= self._edges[panel] * (1 + 2e-15))
+        is_rough = at_edge & (self._errors[panel, index] > 1000 * self._errors[panel - 1, index])
+        for rough in np.unique(
+            panel[is_rough]
+        ):  # as after a kink like a root, where the panel before is smooth
+            if not self._may_jump(index, self._edges[rough]):
+                panel = panel - (is_rough & (panel == rough))
         terms = self._basis(times, self._edges, panel) * self._coefficients[panel, :, index]
         return terms.sum(axis=-1), self._errors[panel, index]
 
