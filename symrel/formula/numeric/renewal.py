@@ -70,7 +70,7 @@ class Solution:
         for rough in np.unique(
             panel[is_rough]
         ):  # as after a kink like a root, where the panel before is smooth
-            if not self._may_jump(index, self._edges[rough]):
+            if not self._may_jump(index, float(self._edges[rough])):
                 panel = panel - (is_rough & (panel == rough))
         terms = self._basis(times, self._edges, panel) * self._coefficients[panel, :, index]
         return terms.sum(axis=-1), self._errors[panel, index]
