@@ -204,10 +204,11 @@ def test_the_plain_chain_sees_that_a_symbolic_dependency_is_sure():
     assert sr.verify(sr.FaultTree(a, sr.Fdep(b, a, probability="p")), 1, {"p": 1}, solvers="chain").agrees
 
 
-def test_terms_that_cancel_past_all_precision_are_not_called_undefined():
+def test_evidence_of_next_to_no_probability():
     pair = sr.Spare(Event("A", rate=10**6), Event("B", sr.Erlang(2, 1), dormancy=0))
-    with pytest.raises(sr.TooLarge):
-        sr.unreliability(sr.observe(pair, {"A": "works"}, at=0.5))(t=0.3)
+    seen = sr.observe(pair, {"A": "works"}, at=0.5)  # as good as new, and A then takes a mean of 1e-6
+    working = math.exp(-0.3) * (1 + 0.3 + 0.3e-6)
+    assert sr.unreliability(seen)(t=0.3) == approx(1 - working, rel=1e-9)
 
 
 def test_a_time_at_which_the_first_repairs_end():

@@ -123,12 +123,22 @@ def same(first, second):
     return math.isclose(first, second, rel_tol=1e-7, abs_tol=1e-250)
 
 
+def _may_jump(case):
+    return any(name.startswith(("d_", "b_")) for name in case.values)
+
+
 def check_binding_commutes(case, measure, point):
     """Values put in after solving give what they give before. Returns whether there was something to compare."""
     if outcome(lambda: with_values(case.model, case.values)) is sr.ModelError:
         return False  # a rate of 0 has left a Distribution no t
     if any(time == 0 for _, time in case.evidence) and outcome(case.numeric) is sr.ModelError:
         return False  # evidence at 0 sets how a part starts, and a formula no longer knows whether it could
+    if (
+        measure is sr.hazard
+        and outcome(lambda: sr.reliability(case.numeric())(point)) == 0
+        and _may_jump(case)
+    ):
+        return False  # nothing is left to have a hazard
     before = outcome(lambda: measure(case.numeric())(point))
     formula = outcome(lambda: measure(case.symbolic()))
     if before is sr.NoClosedForm or isinstance(formula, type):

@@ -12,10 +12,11 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import sympy
 from flint import arb, fmpq
 
 from symrel import progress
-from symrel.algebra import graph
+from symrel.algebra import convert, graph
 from symrel.algebra.budget import QUICK, THOROUGH
 from symrel.algebra.closure import close, is_infinite, multiply_out
 from symrel.algebra.graph import INFINITY, Node, Op
@@ -31,6 +32,7 @@ TOLERANCE = 5e-13
 _FLOAT_BITS = 54
 _NINE_DIGITS = 38
 _FEW = 12  # up to here, ball arithmetic is faster than NumPy
+_MOST_TO_MERGE = 5000  # symbols in a form
 _MANY = 200
 _CHUNK = 8192
 _REMEMBERED = 8
@@ -203,6 +205,8 @@ class Evaluator:
         value = balls.refine(
             graph.walk([stabilised(form)]), values, bits, 10_000, as_float=as_float, patient=True
         )
+        if value is None and (merged := _merged(form, values)) is not None:
+            value = balls.refine(graph.walk([merged]), values, bits, 10_000, as_float=as_float, patient=True)
         if value is None and form.timed:
             # An exact zero, or terms that cancel to e^(-huge): both show once like terms are collected.
             form = at(multiply_out(form, THOROUGH) if values["t"] else form, graph.number(values["t"]))
@@ -214,6 +218,17 @@ class Evaluator:
         if value is None:
             raise ModelError("The formula is not defined at these values.")
         return value
+
+
+def _merged(form: Node, values: Mapping[str, Any]) -> Node | None:
+    """As a sum of exponentials of numbers. After evidence as unlikely as e^(-500000), only that shows what cancels."""
+    if form.symbolic or form.size > _MOST_TO_MERGE or graph.holds(form, "roots"):
+        return None
+    try:
+        point = at(form, graph.number(values["t"])) if form.timed else form
+        return convert.from_sympy(sympy.expand(convert.to_sympy(point)))
+    except (ZeroDivisionError, ModelError):
+        return None
 
 
 def _can_widen(program: list[Node]) -> bool:
