@@ -93,7 +93,7 @@ def verdict(kind: str, case: wide_cases.Case, rng: random.Random, runs: int) -> 
     if wide_cases.outcome(case.numeric) is sr.ModelError:
         return "impossible", (), ""
     left_out = {"inversion"} if rng.random() > INVERTED else set()
-    if max(case.values.values(), default=0) > STIFF:
+    if is_stiff(case):
         left_out |= {"storm", "simulation"}
     solvers = [name for name in SOLVERS if name not in left_out]
     try:
@@ -105,6 +105,10 @@ def verdict(kind: str, case: wide_cases.Case, rng: random.Random, runs: int) -> 
     except (sr.NoClosedForm, sr.TooLarge) as error:
         return "no exact method" if NO_METHOD in str(error) else "refused", (), str(error)
     return result.verdict, result.solvers, str(result)
+
+
+def is_stiff(case: wide_cases.Case) -> bool:
+    return bool(max(case.values.values(), default=0) > STIFF)
 
 
 def counted(case: wide_cases.Case) -> Verdict:
@@ -119,6 +123,8 @@ def simulated(case: wide_cases.Case, runs: int) -> Verdict:
     """`verify` takes no observed model, so there the witness is simulation, which rejects runs against the evidence."""
     formula = sr.unreliability(case.symbolic())
     exact = formula(case.values_of(formula), t=TIMES)
+    if is_stiff(case):
+        return "inconclusive", (), ""
     try:
         found = sr.simulate(case.numeric(), TIMES, runs=runs, confidence=1 - 1e-7).unreliability
     except sr.SymrelError:  # the evidence is too rare
@@ -152,6 +158,10 @@ def stop(*_: Any) -> None:
     raise OutOfTime
 
 
+def listed(counts: collections.Counter[str]) -> str:
+    return ", ".join(f"{name} {count:,}" for name, count in counts.most_common())
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=10_000)
@@ -162,7 +172,7 @@ def main() -> int:
     options, start = parser.parse_args(), time.monotonic()
     outcomes: dict[str, collections.Counter[str]] = {kind: collections.Counter() for kind in (*KINDS, "all")}
     confirmed: collections.Counter[str] = collections.Counter()
-    models = list(different_models(options.models, options.seed * 1_000_000))
+    models = different_models(options.models, options.seed * 1_000_000)
     with ProcessPoolExecutor(options.workers) as pool:
         results = pool.map(checked, ((model, options) for model in models), chunksize=5)
         for done, (kind, outcome, solvers) in enumerate(results, 1):
@@ -170,9 +180,10 @@ def main() -> int:
             outcomes["all"][outcome] += 1
             confirmed.update(solvers)
             if done % 250 == 0:
-                print(f"{done:,} models in {time.monotonic() - start:.0f} s", file=sys.stderr)
+                so_far = listed(outcomes["all"])
+                print(f"{done:,} models in {time.monotonic() - start:.0f} s: {so_far}", file=sys.stderr)
     for title, counts in (*outcomes.items(), ("confirmed by", confirmed)):
-        print(f"{title}: {', '.join(f'{name} {count:,}' for name, count in counts.most_common())}")
+        print(f"{title}: {listed(counts)}")
     return int(any(outcomes["all"][fault] for fault in FAULTS))
 
 

@@ -74,6 +74,9 @@ class _Closure:
         self.fractions = Laplace(self.full)
         self._term_counts: dict[Node, int] = {}
         self._closed: dict[Node, Node] = {}
+        self._left_for_roots = (
+            limit  # of all chains together, since evidence starts one from each of its states
+        )
 
     def close(self, root: Node) -> Node:
         general = _general_parts(root)
@@ -118,13 +121,18 @@ class _Closure:
             if not self.readable and self.full.budget.spent - before <= _SMALL_PART:
                 self.full.budget.spent = before  # so that any number of small modules can be closed
             return self.close(expanded) if expanded.implicit else expanded
+        if not self.readable and self._left_for_roots <= 0:
+            return node
         if node.symbolic and not self.readable and _longest_cycle(node) > 3:
             return node  # roots are found faster once the numbers are in
         transform = self.close(graph.lift(self.paths.at(node, S)))
+        budget = Budget(self.limit // 3 if self.readable else self._left_for_roots)
         try:
-            return roots.inverse(transform, Budget(self.limit // (3 if self.readable else 1)))
+            return roots.inverse(transform, budget)
         except TooLarge:
             return graph.opaque(Op.INVERSE, (transform,)) if self.readable else node
+        finally:
+            self._left_for_roots -= budget.spent if budget.spent > _SMALL_PART else 0
 
     def _through_transform(self, node: Node) -> Node:
         """Renewal equations are shown as an inverse transform, as in the literature."""

@@ -33,6 +33,7 @@ def inverse(transform: Node, budget: Budget) -> Node:
             series = _times(series, taylor, power)
         coefficients = _coefficients(ring, pole)
         for n, weight in enumerate(reversed(series)):
+            budget.spend(SYMBOLIC_COST)
             terms.append(_over_roots(coefficients, weight, budget) * TIME**n * (1 / graph.factorial(n)))
     return graph.add(terms)
 
