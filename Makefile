@@ -7,7 +7,7 @@ demo: .venv/ready
 	$(BIN)/symrel solve cardiac_assist --time 100000
 
 test: .venv/ready
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 notebooks: .venv/ready
 	$(BIN)/pip install -q -e '.[notebook]'
